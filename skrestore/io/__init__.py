@@ -1,0 +1,1 @@
+"""Image files in and out, with their axes, bit depth and metadata. Private to the command."""

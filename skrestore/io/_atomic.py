@@ -1,0 +1,58 @@
+"""Write a file whole or not at all, and replace nothing unasked."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from ._errors import ImageFileError
+
+
+def check_destination(path: Path, *, overwrite: bool) -> None:
+    """Refuse a path that cannot or must not be written, before any work is spent on it."""
+    if path.exists() and not path.is_file():
+        raise ImageFileError("it is a folder or a device. Give the name of a file.")
+    if os.path.lexists(path) and not overwrite:
+        raise _already_exists()
+    if not path.parent.is_dir():
+        raise ImageFileError(f"the folder {path.parent} does not exist. Create it first.")
+    if not os.access(path.parent, os.W_OK):
+        raise ImageFileError(f"the folder {path.parent} is read-only. Choose another.")
+
+
+@contextmanager
+def atomic_output(path: Path, *, overwrite: bool) -> Iterator[BinaryIO]:
+    """Give a temporary file, which takes the name ``path`` once it is complete."""
+    check_destination(path, overwrite=overwrite)
+    # Not tempfile: its files are private to their owner, whatever the umask says.
+    temporary = path.with_name(f".skrestore-{secrets.token_hex(8)}.part")
+    try:
+        with temporary.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if overwrite:
+            if path.exists():
+                shutil.copymode(path, temporary)
+            os.replace(temporary, path)
+        else:
+            _publish_if_absent(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _publish_if_absent(temporary: Path, path: Path) -> None:
+    # A link, unlike a rename, fails if the name was taken while we were writing.
+    try:
+        os.link(temporary, path)
+    except OSError:
+        if os.path.lexists(path):
+            raise _already_exists() from None
+        os.rename(temporary, path)  # FAT and some network drives have no links.
+
+
+def _already_exists() -> ImageFileError:
+    return ImageFileError("it already exists. Choose another name, or pass --overwrite.")
