@@ -1,0 +1,1 @@
+"""What every section needs: images, measurements and tables."""

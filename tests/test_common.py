@@ -1,0 +1,657 @@
+"""The rules that hold for every public transformer.
+
+A new one is found through ``skrestore.__all__``. It needs a line here only if its constructor
+requires arguments, or if a parameter selects different code.
+"""
+
+import inspect
+import pickle
+
+import numpy as np
+import pytest
+import scipy.ndimage
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils import get_tags
+from sklearn.utils.estimator_checks import estimator_checks_generator
+
+import skrestore as skr
+from skrestore.base import Denoiser, Restorer
+
+
+def step_toward_mean(image, sigma):
+    """A small third-party denoiser, for the wrappers to wrap."""
+    return image + np.clip(scipy.ndimage.uniform_filter(image, 3) - image, -sigma, sigma)
+
+
+# Each class is tested once per entry, or with its defaults if it has no line.
+ARGUMENTS = {
+    "FunctionDenoiser": [{"func": step_toward_mean, "sigma_keyword": "sigma"}],
+    "LeastSquaresPostFilter": [{}, {"constrained": False}],
+    "LeeFilter": [{}, {"directional": True}],
+}
+
+EXPECTED_FAILURES = {
+    "check_methods_sample_order_invariance": "rows are not samples",
+    "check_methods_subset_invariance": "rows are not samples",
+    "check_n_features_in": "the width is free",
+    "check_n_features_in_after_fitting": "the width is free",
+    "check_transformer_general": "the width is free",
+    "check_fit_score_takes_y": "y is an image",
+    "check_pipeline_consistency": "y is an image",
+}
+
+TRANSFORMERS = [
+    member(**arguments)
+    for name in skr.__all__
+    if inspect.isclass(member := getattr(skr, name)) and hasattr(member, "transform")
+    for arguments in ARGUMENTS.get(name, [{}])
+]
+
+
+def label(estimator):
+    changed = [
+        f"{name}={value}"
+        for name, value in estimator.get_params(deep=False).items()
+        if isinstance(value, bool)
+        and value != inspect.signature(type(estimator)).parameters[name].default
+    ]
+    return "-".join([type(estimator).__name__, *changed])
+
+
+def every(base=Restorer, having=None, where=lambda estimator: True):
+    """Run a test on each transformer of a base class, or on those having a given parameter."""
+    chosen = [
+        estimator
+        for estimator in TRANSFORMERS
+        if isinstance(estimator, base)
+        and (having is None or having in estimator.get_params())
+        and where(estimator)
+    ]
+    return pytest.mark.parametrize("estimator", chosen, ids=label, indirect=True)
+
+
+def passes_offsets(estimator):
+    # Unser's unconstrained weights need not sum to 1, so his formula depends on the offset.
+    return estimator.get_params().get("constrained", True)
+
+
+@pytest.fixture
+def estimator(request):
+    return clone(request.param)
+
+
+def scene(shape=(40, 48)):
+    """A step from 80 to 160 across the last axis."""
+    return np.broadcast_to(np.where(np.arange(shape[-1]) < shape[-1] // 2, 80.0, 160.0), shape)
+
+
+def frame(shape=(40, 48), sigma=10, seed=0):
+    return np.random.default_rng(seed).normal(scene(shape), sigma)
+
+
+def restore(estimator, X, **parameters):
+    return clone(estimator).set_params(**parameters).fit_transform(X)
+
+
+def error(restored):
+    return np.mean((restored - scene(restored.shape)) ** 2)
+
+
+# scikit-learn's contract
+
+
+def test_every_public_transformer_is_a_restorer():
+    assert set(ARGUMENTS) <= {type(estimator).__name__ for estimator in TRANSFORMERS}
+    assert all(isinstance(estimator, Restorer) for estimator in TRANSFORMERS)
+
+
+def estimator_checks():
+    for estimator in TRANSFORMERS:
+        for instance, check in estimator_checks_generator(estimator):
+            name = getattr(check, "func", check).__name__
+            reason = EXPECTED_FAILURES.get(name)
+            marks = [pytest.mark.xfail(reason=reason, strict=True)] if reason else []
+            yield pytest.param(instance, check, marks=marks, id=f"{label(estimator)}-{name}")
+
+
+@pytest.mark.parametrize(("instance", "check"), list(estimator_checks()))
+def test_scikit_learn_check(instance, check):
+    check(instance)
+
+
+@every()
+def test_tags_let_the_checks_run(estimator):
+    tags = get_tags(estimator).input_tags
+    assert tags.two_d_array
+    assert tags.three_d_array
+    assert not hasattr(estimator, "get_feature_names_out")
+
+
+@every()
+def test_fit_transform_is_fit_then_transform(estimator):
+    assert_array_equal(restore(estimator, frame()), estimator.fit(frame()).transform(frame()))
+
+
+@every()
+def test_transform_needs_fit(estimator):
+    with pytest.raises(NotFittedError):
+        estimator.transform(frame())
+
+
+@every(Denoiser)
+def test_score_is_minus_the_mean_squared_error(estimator):
+    restored = estimator.fit_transform(frame())
+    assert estimator.score(frame(), scene()) == pytest.approx(-error(restored))
+
+
+@every(Denoiser)
+def test_blind_score_estimates_the_true_score(estimator):
+    image = frame((192, 192))
+    estimator.fit(image)
+    # The estimate's scatter is a share of the noise variance, 100, not of the error that is left.
+    assert estimator.score(image) == pytest.approx(estimator.score(image, scene((192, 192))), abs=8)
+
+
+# The structure of X
+
+
+@every()
+@pytest.mark.parametrize("container", [list, tuple])
+def test_sequence_of_images_keeps_its_structure(estimator, container):
+    images = container([frame(), frame((33, 21), seed=1)])
+    results = estimator.fit_transform(images)
+    assert type(results) is container
+    for image, result in zip(images, results, strict=True):
+        assert result.shape == image.shape
+        assert_array_equal(result, estimator.transform(image))
+
+
+@every()
+def test_leading_axes_are_samples(estimator):
+    stack = frame((2, 3, 24, 20))
+    result = estimator.fit_transform(stack)
+    assert result.shape == stack.shape
+    assert_array_equal(result[1, 2], estimator.transform(stack[1, 2]))
+
+
+@every(having="noise")
+def test_fit_pools_all_images(estimator):
+    images = [frame(sigma=9), frame(sigma=11, seed=1)]
+    low, high = (estimator.fit(image).noise_variance_ for image in images)
+    assert low < estimator.fit(images).noise_variance_ < high
+    assert low < estimator.fit(np.stack(images)).noise_variance_ < high
+
+
+@every()
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2), (3, 70)], ids=str)
+def test_transform_takes_any_size(estimator, shape):
+    result = estimator.fit(frame()).transform(frame(shape))
+    assert result.shape == shape
+    assert np.isfinite(result).all()
+
+
+@every(Denoiser)
+@pytest.mark.parametrize("shape", [(2000,), (16, 20, 24)], ids=["signal", "volume"])
+def test_signals_and_volumes_are_cleaned(estimator, shape):
+    data = frame(shape)
+    result = estimator.set_params(spatial_ndim=len(shape)).fit_transform(data)
+    assert result.shape == shape
+    assert np.sqrt(estimator.noise_variance_) == pytest.approx(10, rel=0.1)
+    assert error(result) < 0.7 * error(data)
+
+
+# Channels
+
+
+def color_frame():
+    return np.stack([frame((64, 64), sigma, seed=sigma) for sigma in (3, 10, 20)], axis=-1)
+
+
+@every(having="noise")
+def test_noise_is_measured_per_channel(estimator):
+    assert_allclose(np.sqrt(estimator.fit(color_frame()).noise_variance_), [3, 10, 20], rtol=0.1)
+    assert isinstance(estimator.fit(frame()).noise_variance_, float)
+
+
+@every(where=lambda estimator: "joint_channels" not in estimator.get_params())
+def test_channels_stay_apart(estimator):
+    image = color_frame()
+    before = estimator.fit_transform(image)
+    image[20:30, 20:30, 0] += 500
+    assert_array_equal(estimator.transform(image)[..., 1:], before[..., 1:])
+
+
+@every()
+@pytest.mark.parametrize("axis", [0, 1, -1])
+def test_channel_axis_may_be_anywhere(estimator, axis):
+    result = restore(estimator, np.moveaxis(color_frame(), -1, axis), channel_axis=axis)
+    assert_allclose(np.moveaxis(result, axis, -1), restore(estimator, color_frame()))
+
+
+@every(having="noise")
+@pytest.mark.parametrize(
+    ("length", "channel_axis", "expected"),
+    [(4, "auto", (4,)), (5, "auto", ()), (5, -1, (5,)), (4, None, ())],
+)
+def test_short_last_axis_is_channels_by_default(estimator, rng, length, channel_axis, expected):
+    estimator.set_params(channel_axis=channel_axis).fit(rng.normal(100, 5, (32, 32, length)))
+    assert np.shape(estimator.noise_variance_) == expected
+
+
+# Values and arrays
+
+
+@every()
+@pytest.mark.parametrize(
+    ("dtype", "expected"),
+    [(dtype, "f4") for dtype in ("u1", "i1", "u2", "i2", "f2", "f4", ">u2", ">f4")]
+    + [(dtype, "f8") for dtype in ("u4", "i4", "i8", "f8", ">f8")],
+)
+def test_dtype_sets_the_precision_and_not_the_units(estimator, dtype, expected):
+    image = np.round(frame() / 2)
+    result = restore(estimator, image.astype(dtype))
+    assert result.dtype == np.dtype(expected)
+    assert_allclose(result, restore(estimator, image), atol=0.05)
+
+
+@every()
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_scale_passes_through(estimator, scale, dtype):
+    result = restore(estimator, (scale * frame()).astype(dtype))
+    assert_allclose(result / scale, restore(estimator, frame()), atol=0.05)
+
+
+@every(Denoiser, where=passes_offsets)
+@pytest.mark.parametrize("offset", [-1000, 1000])
+def test_offset_passes_through(estimator, offset):
+    assert_allclose(restore(estimator, frame() + offset) - offset, restore(estimator, frame()))
+
+
+@every()
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_memory_layout_does_not_matter(estimator, dtype, tmp_path):
+    image = frame().astype(dtype)
+    np.save(tmp_path / "image.npy", image)
+    read_only = image.copy()
+    read_only.flags.writeable = False
+    unaligned = np.frombuffer(b"\0" + image.tobytes(), dtype, offset=1).reshape(image.shape)
+    layouts = {
+        "strided": np.repeat(image, 2, axis=1)[:, ::2],
+        "cropped": np.pad(image, 1)[1:-1, 1:-1],
+        "reversed": image[::-1, ::-1].copy()[::-1, ::-1],
+        "Fortran": np.asfortranarray(image),
+        "read-only": read_only,
+        "unaligned": unaligned,
+        "memory-mapped": np.load(tmp_path / "image.npy", mmap_mode="r"),
+        "big-endian": image.astype(f">{dtype}"),
+        "masked nowhere": np.ma.asarray(image),
+    }
+    expected = restore(estimator, image)
+    for name, array in layouts.items():
+        assert_array_equal(restore(estimator, array), expected, err_msg=name)
+
+
+@every()
+@pytest.mark.parametrize("kind", ["plain", "nan", "masked", "constant"])
+def test_input_is_neither_written_to_nor_returned(estimator, kind):
+    pixels = np.ones((40, 48)) if kind == "constant" else frame()
+    if kind == "nan":
+        pixels[5, 5] = np.nan
+    before = pixels.copy()
+    image = np.ma.masked_greater(pixels, 180, copy=False) if kind == "masked" else pixels
+    result = estimator.fit_transform(image)
+    assert_array_equal(pixels, before)
+    assert not np.shares_memory(result, pixels)
+    if kind == "masked":
+        assert not np.shares_memory(result.mask, image.mask)
+
+
+# Missing pixels
+
+
+def holes(shape=(40, 48)):
+    missing = np.zeros(shape, bool)
+    missing[0, 0] = missing[30, 35] = missing[8:20, 4:16] = True
+    return missing
+
+
+@every()
+def test_one_nan_in_is_one_nan_out(estimator, rng):
+    image = rng.gamma(4, 25, (64, 64))
+    image[20, 30] = np.nan
+    assert_array_equal(~np.isfinite(estimator.fit_transform(image)), np.isnan(image))
+
+
+@every()
+@pytest.mark.parametrize(("dtype", "hidden"), [("f8", -9999), ("f8", np.inf), ("u2", 65535)])
+def test_masked_pixels_act_as_nan_and_come_back_masked(estimator, dtype, hidden):
+    image = np.round(frame())
+    masked = np.ma.array(np.where(holes(), hidden, image).astype(dtype), mask=holes())
+    result = restore(estimator, masked)
+    assert_array_equal(result.mask, holes())
+    expected = restore(estimator, np.where(holes(), np.nan, image))
+    assert_allclose(result.filled(np.nan), expected, atol=0.05)
+
+
+@every()
+def test_masks_survive_in_a_list(estimator):
+    first, second = estimator.fit_transform([np.ma.array(frame(), mask=holes()), frame()])
+    assert_array_equal(first.mask, holes())
+    assert not np.ma.is_masked(second)
+
+
+@every(Denoiser)
+def test_missing_pixels_do_not_darken_their_neighbors(estimator, rng):
+    result = estimator.fit_transform(np.where(holes(), np.nan, rng.normal(1000, 1, (40, 48))))
+    assert_array_equal(np.isnan(result), holes())
+    assert_allclose(result[~holes()], 1000, atol=4)
+
+
+@every(having="noise")
+@pytest.mark.parametrize("pattern", ["half", "scattered"])
+def test_missing_pixels_do_not_bias_the_noise(estimator, rng, pattern):
+    image = rng.normal(100, 10, (96, 96))
+    image[np.s_[:45] if pattern == "half" else rng.random(image.shape) < 0.1] = np.nan
+    assert np.sqrt(estimator.fit(image).noise_variance_) == pytest.approx(10, rel=0.06)
+
+
+@every()
+def test_wholly_missing_image_comes_back_missing(estimator):
+    assert np.isnan(estimator.fit(frame()).transform(np.full((12, 12), np.nan))).all()
+
+
+@every(Denoiser, where=passes_offsets)
+def test_zero_is_an_ordinary_value(estimator):
+    image = np.round(frame()) - 80
+    assert np.count_nonzero(image == 0) > 20
+    assert_allclose(restore(estimator, image), restore(estimator, image + 80) - 80, atol=1e-6)
+
+
+# Borders and repeatability
+
+
+@every(Denoiser)
+def test_borders_do_not_wrap_around(estimator):
+    image = frame((96, 96))
+    before = estimator.fit_transform(image)
+    image[-2:] += 50
+    image[:, -2:] += 50
+    assert_allclose(estimator.transform(image)[:4, :4], before[:4, :4], atol=0.01)
+
+
+@every(Denoiser)
+def test_borders_reflect(estimator):
+    image = frame()
+    result = estimator.fit_transform(image)
+    extended = estimator.transform(np.pad(image, 32, mode="symmetric"))[32:-32, 32:-32]
+    # A method of several passes reflects at each one, which is close to reflecting once.
+    edge = np.pad(np.zeros((38, 46), bool), 1, constant_values=True)
+    assert np.sqrt(np.mean((result - extended)[edge] ** 2)) < 2
+
+
+@every()
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_result_does_not_depend_on_n_jobs(estimator, dtype, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    image = frame((601, 450)).astype(dtype)  # Large enough to be split among threads.
+    expected = restore(estimator, image, n_jobs=1)
+    for n_jobs in (3, -1):
+        assert_array_equal(restore(estimator, image, n_jobs=n_jobs), expected)
+
+
+@every()
+def test_transform_makes_no_choices(estimator):
+    first = estimator.fit_transform(frame())
+    state = pickle.dumps(estimator)
+    estimator.transform(frame(sigma=30, seed=1))
+    assert pickle.dumps(estimator) == state
+    assert_array_equal(estimator.transform(frame()), first)
+
+
+@every()
+def test_refitting_forgets_the_last_fit(estimator):
+    expected = restore(estimator, frame())
+    assert_array_equal(estimator.fit(color_frame()).fit_transform(frame()), expected)
+
+
+# Shared parameters
+
+SHARED_DEFAULTS = {
+    "noise": None,
+    "noise_variance": None,
+    "psf": None,
+    "strength": 1.0,
+    "directional": False,
+    "spatial_ndim": 2,
+    "channel_axis": "auto",
+    "n_jobs": -1,
+    "random_state": 0,
+}
+
+
+@every()
+def test_shared_parameters_have_their_shared_defaults(estimator):
+    parameters = inspect.signature(type(estimator)).parameters
+    assert {"spatial_ndim", "channel_axis", "n_jobs"} <= parameters.keys()
+    assert ("noise" in parameters) == ("strength" in parameters)
+    for name in parameters.keys() & SHARED_DEFAULTS.keys():
+        assert parameters[name].default == SHARED_DEFAULTS[name], name
+
+
+@every(having="noise_variance")
+def test_noise_variance_is_shorthand_for_a_model(estimator):
+    expected = restore(estimator, frame(), noise=skr.GaussianNoise(variance=50))
+    assert_array_equal(estimator.set_params(noise_variance=50).fit_transform(frame()), expected)
+    assert estimator.noise_variance_ == 50
+    assert estimator.noise_.variance == 50
+
+
+@every(having="noise_variance")
+def test_noise_may_be_a_name(estimator):
+    expected = restore(estimator, frame(), noise=skr.GaussianNoise())
+    assert_array_equal(restore(estimator, frame(), noise="gaussian"), expected)
+
+
+@every(having="noise_variance")
+def test_noise_is_read_from_a_named_patch(estimator):
+    image = frame()
+    image[:20, :20] = np.random.default_rng(1).normal(80, 30, (20, 20))
+    model = skr.GaussianNoise(patch=np.s_[:20, :20])
+    estimator.set_params(noise=model).fit(image)
+    assert estimator.noise_variance_ == pytest.approx(image[:20, :20].var(), rel=0.05)
+    assert not hasattr(model, "variance_")
+
+
+@every(having="noise")
+@pytest.mark.parametrize("carry", [clone, FrozenEstimator])
+@pytest.mark.parametrize("make", [frame, color_frame])
+def test_calibration_travels(estimator, carry, make):
+    estimator.fit(make())
+    other = clone(clone(estimator).set_params(noise=carry(estimator.noise_))).fit(3 * make())
+    assert_array_equal(other.noise_variance_, estimator.noise_variance_)
+
+
+@every(having="noise_variance")
+def test_fields_of_a_passed_model_can_be_searched(estimator):
+    with pytest.raises(ValueError, match="noise="):
+        estimator.set_params(noise__variance=50)
+    estimator.set_params(noise=skr.GaussianNoise()).set_params(noise__variance=50)
+    assert estimator.fit(frame()).noise_variance_ == 50
+
+
+@every(having="noise_variance")
+def test_strength_multiplies_the_noise_sigma(estimator):
+    expected = restore(estimator, frame(), noise_variance=100)
+    assert_allclose(
+        estimator.set_params(noise_variance=25, strength=2).fit_transform(frame()), expected
+    )
+    assert estimator.noise_variance_ == 25
+
+
+@every(having="strength")
+def test_larger_strength_is_smoother(estimator):
+    weak, strong = (restore(estimator, frame(), strength=value) for value in (0.5, 1))
+    assert np.diff(strong, axis=0).std() < np.diff(weak, axis=0).std()
+
+
+@every(having="size")
+def test_size_is_one_number_or_one_per_axis(estimator):
+    square = restore(estimator, frame(), size=5)
+    assert_array_equal(restore(estimator, frame(), size=(5, 5)), square)
+    assert not np.allclose(restore(estimator, frame(), size=(5, 9)), square)
+
+
+# Inputs that are known to trip restoration code
+
+
+@every(having="noise")
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("level", [0, 0.1, 255, 3e4])
+def test_constant_is_unchanged_and_has_no_noise(estimator, level, dtype):
+    image = np.full((16, 16), level, dtype)
+    assert_allclose(estimator.fit_transform(image), image, rtol=1e-6)
+    assert estimator.noise_variance_ == 0
+
+
+@every(having="noise")
+@pytest.mark.parametrize("level", [0, 100, 255])
+def test_constant_or_saturated_half_does_not_hide_the_noise(estimator, rng, level):
+    image = rng.normal(100, 10, (96, 96))
+    image[:, 45:] = level
+    assert np.isfinite(estimator.fit_transform(image)).all()
+    assert np.sqrt(estimator.noise_variance_) == pytest.approx(10, rel=0.06)
+
+
+@every(Denoiser)
+def test_corners_keep_their_level(estimator, rng):
+    result = estimator.fit_transform(100 + rng.normal(0, 1, (32, 32)))
+    assert_allclose(result[::31, ::31], 100, atol=2)
+
+
+@every(Denoiser, having="noise_variance")
+def test_uint8_step_stays_sharp(estimator):
+    step = np.repeat([[50] * 16 + [200] * 16], 32, axis=0).astype(np.uint8)
+    result = restore(estimator, step, noise_variance=4)
+    assert_allclose(result, restore(estimator, step.astype(float), noise_variance=4), atol=0.01)
+    assert_allclose(result, step, atol=3)
+
+
+@every(Denoiser)
+def test_bright_float32_background_does_not_cancel(estimator, rng):
+    image = (3e4 + rng.normal(0, 2, (64, 64))).astype("f4")
+    result = estimator.fit_transform(image)
+    assert np.sqrt(estimator.noise_variance_) == pytest.approx(2, rel=0.06)
+    same = image - 3e4 if passes_offsets(estimator) else image.astype("f8")
+    assert_allclose(result - image, restore(estimator, same) - same, atol=0.05)
+
+
+@every(Denoiser, having="noise_variance")
+def test_without_noise_nothing_changes(estimator):
+    assert_allclose(restore(estimator, frame(), noise_variance=0), frame())
+
+
+# Errors
+
+
+def with_pixel(value):
+    image = frame().astype(type(value))
+    image[3, 4] = value
+    return image
+
+
+BAD_IMAGES = {
+    "empty": (np.empty((0, 8)), "empty"),
+    "empty list": ([], "empty"),
+    "file name": ("photo.png", "text|string"),
+    "text array": (np.full((8, 8), "a"), "text|string"),
+    "too few axes": (np.ones(30), "spatial_ndim"),
+    "scalar": (3.0, "axes"),
+    "infinite": (with_pixel(np.inf), "inf.*(nan|mask)"),
+    "minus infinite": (with_pixel(-np.inf).astype("f4"), "inf.*(nan|mask)"),
+    "complex": (with_pixel(1j), "complex.*(abs|magnitude|real)"),
+}
+
+
+@every()
+@pytest.mark.parametrize("method", ["fit", "transform"])
+@pytest.mark.parametrize("case", BAD_IMAGES)
+def test_bad_image_is_refused(estimator, method, case):
+    image, message = BAD_IMAGES[case]
+    estimator.fit(frame())
+    with pytest.raises((ValueError, TypeError), match=f"(?is){message}"):
+        getattr(estimator, method)(image)
+
+
+BAD_PARAMETERS = {
+    "noise": [25, 25.0, "pink"],
+    "noise_variance": [-1, np.nan, np.inf, "high"],
+    "strength": [-1, np.nan, "high"],
+    "size": [4, 0, -3, 2.5, (3, 4), (3, 3, 3), "big"],
+    "directional": ["no"],
+    "spatial_ndim": [0, 1.5, 3],
+    "channel_axis": [7, "last"],
+    "n_jobs": [0, 1.5],
+}
+
+
+@pytest.mark.parametrize(
+    ("estimator", "name"),
+    [
+        pytest.param(estimator, name, id=f"{label(estimator)}-{name}")
+        for estimator in TRANSFORMERS
+        for name in BAD_PARAMETERS
+        if name in estimator.get_params()
+    ],
+    indirect=["estimator"],
+)
+def test_bad_parameter_is_named_by_fit(estimator, name):
+    for value in BAD_PARAMETERS[name]:
+        estimator.set_params(**{name: value})
+        with pytest.raises((ValueError, TypeError), match=name):
+            estimator.fit(frame())
+
+
+@every(having="size")
+def test_even_size_is_offered_its_neighbors(estimator):
+    with pytest.raises(ValueError, match=r"odd.*4.*3 or 5"):
+        estimator.set_params(size=4).fit(frame())
+
+
+@every(having="noise_variance")
+def test_bare_number_as_noise_is_pointed_to_noise_variance(estimator):
+    with pytest.raises((ValueError, TypeError), match="noise_variance"):
+        estimator.set_params(noise=25).fit(frame())
+
+
+@every(having="noise_variance")
+def test_noise_and_noise_variance_exclude_each_other(estimator):
+    with pytest.raises(ValueError, match="noise_variance"):
+        estimator.set_params(noise="gaussian", noise_variance=4).fit(frame())
+
+
+@every(having="noise_variance")
+@pytest.mark.parametrize(
+    "patch",
+    [np.s_[100:120, :8], np.s_[30:60, :8], np.ones((8, 8), bool)],
+    ids=["all", "part", "mask"],
+)
+def test_patch_outside_the_image_is_refused(estimator, patch):
+    with pytest.raises(ValueError, match="patch"):
+        estimator.set_params(noise=skr.GaussianNoise(patch=patch)).fit(frame())
+
+
+@every()
+@pytest.mark.parametrize("shape", [(48, 40), (1, 48), (40,)], ids=str)
+def test_reference_of_another_shape_is_refused(estimator, shape):
+    with pytest.raises(ValueError, match="shape"):
+        estimator.fit(frame()).score(frame(), np.ones(shape))
+
+
+@every(having="noise")
+def test_other_number_of_channels_than_fitted_is_refused(estimator):
+    with pytest.raises(ValueError, match="channel"):
+        estimator.fit(color_frame()).transform(color_frame()[..., :2])
