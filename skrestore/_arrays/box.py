@@ -1,0 +1,75 @@
+"""Statistics in a sliding box, on arrays of up to three axes.
+
+Except in ``reflected_mean``, the array must already be padded by the box's radii: the margin of
+a result is finite but meaningless.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._ext import kernel
+from .images import Array
+
+# Direct sums cost in proportion to the taps. Beyond this many, running sums are faster.
+_MOST_DIRECT_TAPS = 26
+
+
+def flat_step(direction: Sequence[int], shape: Sequence[int]) -> int:
+    """How far one step in ``direction`` moves in the flattened array."""
+    return sum(step * math.prod(shape[axis + 1 :]) for axis, step in enumerate(direction))
+
+
+def _is_small(radii: Sequence[int]) -> bool:
+    return math.prod(2 * r + 1 for r in radii[:-1]) + 2 * radii[-1] + 1 <= _MOST_DIRECT_TAPS
+
+
+def _steps(radii: Sequence[int], shape: Sequence[int]) -> Array:
+    """One of each opposite pair of offsets across the last axis."""
+    offsets = itertools.product(*(range(-r, r + 1) for r in radii[:-1]))
+    steps = (flat_step(offset, shape) for offset in offsets)
+    return np.array([step for step in steps if step > 0], dtype=np.int64)
+
+
+def _running(x: Array, radii: Sequence[int], variance: Array, base: float) -> Array:
+    mean = x.copy()
+    spare = 3 - x.ndim
+    shape, box = (1,) * spare + x.shape, (0,) * spare + tuple(map(int, radii))
+    kernel("window").running_moments(x.ravel(), mean.ravel(), variance.ravel(), shape, box, base)
+    return mean
+
+
+def mean(x: Array, radii: Sequence[int]) -> Array:
+    """The moving average, in a time that does not depend on the box's size."""
+    return _running(x, radii, np.empty(0, x.dtype), 0.0)
+
+
+def reflected_mean(x: Array, radii: Sequence[int]) -> Array:
+    """The moving average of an unpadded array, whose borders reflect."""
+    padded = np.pad(x, [(r, r) for r in radii], mode="symmetric")
+    return mean(padded, radii)[tuple(slice(r, r + n) for r, n in zip(radii, x.shape, strict=True))]
+
+
+def moments(x: Array, radii: Sequence[int]) -> tuple[Array, Array]:
+    """The local mean and the local variance (divided by the count)."""
+    variance = np.zeros(x.shape, x.dtype)
+    if not _is_small(radii):
+        return _running(x, radii, variance, float(x.flat[0])), variance
+    local = np.empty(x.shape, x.dtype)
+    steps = _steps(radii, x.shape)
+    kernel("window").moments(x.ravel(), local.ravel(), variance.ravel(), steps, radii[-1])
+    return local, variance
+
+
+def lee(x: Array, radii: Sequence[int], law: Sequence[float], scale: float = 1.0) -> Array:
+    """``m + scale * max(1 - noise / v, 0) * (x - m)``, with ``noise`` a quadratic in ``m``."""
+    out = np.empty(x.shape, x.dtype)
+    rule = tuple(map(float, law)), float(scale)
+    if _is_small(radii):
+        kernel("window").lee(x.ravel(), out.ravel(), _steps(radii, x.shape), radii[-1], *rule)
+    else:
+        local, variance = moments(x, radii)
+        kernel("window").shrink(x.ravel(), out.ravel(), local.ravel(), variance.ravel(), *rule)
+    return out

@@ -1,0 +1,220 @@
+"""Run a method over a batch in overlapping tiles, on threads.
+
+Conversion, missing pixels and borders are all dealt with one tile at a time, while it is in
+cache. The tiling depends on the shape and the method alone, never on the number of threads.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .images import Array, Batch, Region, refuse_infinite
+from .missing import fill_missing, fill_reach
+from .threads import run
+
+# float32 holds squares, and products of squares with small factors, for magnitudes in here.
+_FLOAT32_RANGE = 1e-12, 1e13
+_LARGEST_TILE = 1 << 30
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """How a method wants its pixels.
+
+    Attributes
+    ----------
+    reach : one int per axis, or None
+        How far a pixel's result looks. ``None`` asks for whole images.
+    padded : bool
+        Whether a tile has its full margin at the image's borders too, by reflection. The method
+        then needs no border rule, and may leave anything finite in the margin.
+    period : int
+        Tiles start at multiples of this, so that a grid of blocks is tied to the image's origin.
+    pixels : int
+        The preferred size of a tile.
+    stackable : bool
+        Whether small padded images may be joined along their first axis into one tile.
+    threaded : bool
+        Whether the method runs its own threads, and so takes one tile at a time.
+    """
+
+    reach: tuple[int, ...] | None
+    padded: bool = True
+    period: int = 1
+    pixels: int = 1 << 17
+    stackable: bool = True
+    threaded: bool = False
+
+    @property
+    def halo(self) -> tuple[int, ...]:
+        return tuple(_round_up(reach, self.period) for reach in self.reach or ())
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Pixels for a method to restore. It may overwrite them.
+
+    Attributes
+    ----------
+    data : ndarray of shape (channel, *space)
+        C-contiguous, native floats, with stand-ins for missing pixels.
+    origin : one int per axis
+        Where its first pixel lies in the image; negative in reflected padding.
+    missing : bool ndarray like data, or None
+        Which pixels are stand-ins.
+    n_threads : int
+        How many threads the method may use.
+    """
+
+    data: Array
+    origin: tuple[int, ...]
+    missing: Array | None = None
+    n_threads: int = 1
+
+
+def restore_batch(
+    batch: Batch,
+    restore: Callable[[Tile], Array],
+    tiling: Tiling,
+    n_threads: int,
+    origin: Sequence[int] | None = None,
+) -> Array:
+    """Apply ``restore`` to every tile; the result is shaped like ``batch.data``."""
+    result = batch.empty_result()
+    n_samples = len(batch.data)
+    cores = _cut(batch.shape, tiling)
+    is_padded = tiling.padded and tiling.reach is not None
+    group = 1
+    if is_padded and tiling.stackable and len(cores) == 1:
+        group = max(tiling.pixels // math.prod(batch.shape), 1)
+    tasks = [(slice(i, i + group), core) for i in range(0, n_samples, group) for core in cores]
+    one_at_a_time = tiling.threaded and (n_samples < 4 * n_threads or len(cores) > 1)
+    inner_threads = n_threads if one_at_a_time or len(tasks) == 1 else 1
+
+    def work(task: tuple[slice, Region]) -> None:
+        samples, core = task
+        region = _with_margin(core, batch.shape, tiling, is_padded)
+        data, missing = _load(batch, samples, region, tiling)
+        joined = (len(data), -1, *data.shape[3:])
+        start = tuple(r.start + o for r, o in zip(region, origin or (0,) * len(core), strict=True))
+        holes = None if missing is None else missing.reshape(joined)
+        restored = restore(Tile(data.reshape(joined), start, holes, inner_threads))
+        inside = (slice(None), slice(None), *_relative(core, region))
+        target = result[(samples, slice(None), *core)].swapaxes(0, 1)
+        target[...] = restored.reshape(data.shape)[inside]
+        if missing is not None:
+            target[missing[inside]] = np.nan
+
+    run(work, tasks, 1 if one_at_a_time else n_threads)
+    return result
+
+
+def _round_up(value: int, period: int) -> int:
+    return -(-value // period) * period
+
+
+def _cut(shape: tuple[int, ...], tiling: Tiling) -> list[Region]:
+    """Halve the axis where that adds least overlap, until tiles are small or mostly margin."""
+    extents = list(shape)
+    if tiling.reach is not None:
+        halo = tiling.halo
+        # Cutting rows also costs strided copies and short inner loops.
+        costs = [h + 0.5 for h in halo[:-1]] + [halo[-1] + 24]
+        while (pixels := math.prod(extents)) > tiling.pixels:
+            least = (
+                24 if pixels <= 16 * tiling.pixels else 6 if pixels <= 128 * tiling.pixels else 2
+            )
+            axes = [
+                a for a, n in enumerate(extents) if n >= max(least * halo[a], 2 * tiling.period)
+            ]
+            if not axes:
+                break
+            axis = max(axes, key=lambda a: extents[a] / costs[a])
+            extents[axis] = _round_up(-(-extents[axis] // 2), tiling.period)
+    spans = [
+        [slice(start, min(start + extent, length)) for start in range(0, length, extent)]
+        for length, extent in zip(shape, extents, strict=True)
+    ]
+    return list(itertools.product(*spans))
+
+
+def _with_margin(core: Region, shape: tuple[int, ...], tiling: Tiling, is_padded: bool) -> Region:
+    if tiling.reach is None:
+        return core
+    region = tuple(
+        slice(span.start - halo, _round_up(span.stop, tiling.period) + halo)
+        for span, halo in zip(core, tiling.halo, strict=True)
+    )
+    if not is_padded:
+        return _clip(region, shape)
+    if math.prod(span.stop - span.start for span in region) > _LARGEST_TILE:
+        raise ValueError(
+            f"The window reaches {tiling.reach} pixels, which makes one tile larger than the "
+            f"limit of {_LARGEST_TILE} pixels. Use a smaller size."
+        )
+    return region
+
+
+def _clip(region: Region, shape: tuple[int, ...], grow: int = 0) -> Region:
+    return tuple(
+        slice(max(span.start - grow, 0), min(span.stop + grow, length))
+        for span, length in zip(region, shape, strict=True)
+    )
+
+
+def _relative(inner: Region, outer: Region) -> Region:
+    return tuple(
+        slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True)
+    )
+
+
+def _load(
+    batch: Batch, samples: slice, region: Region, tiling: Tiling
+) -> tuple[Array, Array | None]:
+    """A region's pixels as ``(channel, sample, *space)``, and which of them are missing."""
+    seen = _clip(region, batch.shape)
+    index = (samples, slice(None), *seen)
+    source = batch.data[index].swapaxes(0, 1)
+    data = np.empty((*source.shape[:2], *(span.stop - span.start for span in region)), batch.dtype)
+    inside = _relative(seen, region)
+    data[(..., *inside)] = source
+    if batch.mask is not None:
+        data[(..., *inside)][batch.mask[index].swapaxes(0, 1)] = np.nan
+    _reflect(data, inside)
+    if batch.data.dtype.kind != "f" and batch.mask is None:
+        return data, None
+
+    missing = None
+    peak = max(float(data.max()), -float(data.min()))
+    if math.isnan(peak):
+        missing = np.isnan(data)
+        reach = None if tiling.reach is None else max(tiling.reach)
+        wider = _clip(seen, batch.shape, 0 if reach is None else fill_reach(reach))
+        filled = batch.read((samples, slice(None), *wider))
+        for plane in filled.reshape(-1, *filled.shape[2:]):
+            fill_missing(plane, reach)
+        data[(..., *inside)] = filled[(..., *_relative(seen, wider))].swapaxes(0, 1)
+        _reflect(data, inside)
+        peak = float(np.abs(data).max())
+    refuse_infinite(peak)
+    if peak and not _FLOAT32_RANGE[0] < peak < _FLOAT32_RANGE[1]:
+        data = data.astype(np.float64, copy=False)
+    return data, missing
+
+
+def _reflect(data: Array, inside: Region) -> None:
+    """Fill what lies outside ``inside``, on the last axes, with its mirror images."""
+    for axis, span in enumerate(inside, start=data.ndim - len(inside)):
+        start, stop, length = span.start, span.stop, data.shape[axis]
+        if start == 0 and stop == length:
+            continue
+        lines = data.swapaxes(0, axis)
+        # A margin wider than the image takes several reflections, each of whole images.
+        while start > 0 or stop < length:
+            before, after = min(start, stop - start), min(length - stop, stop - start)
+            lines[start - before : start] = lines[start : start + before][::-1]
+            lines[stop : stop + after] = lines[stop - after : stop][::-1]
+            start, stop = start - before, stop + after

@@ -1,0 +1,259 @@
+"""The one ``fit``, ``transform`` and ``score``.
+
+A method supplies its parameters, its reach and its formula. Everything else happens here and in
+the layers below: reading ``X``, measuring the noise, tiles, threads, borders and missing pixels.
+"""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from ._arrays.images import Array, Images, read_images
+from ._arrays.threads import thread_count
+from ._arrays.tiles import Tile, Tiling, restore_batch
+from ._parameters import Rule, check_parameters, describe_shared, per_axis
+from .metrics._pooled import pooled_error
+from .metrics._risk import stein_risk
+from .noise._law import AdditiveLaw, Law
+from .noise._model import NoiseModel
+from .noise._resolve import fit_noise
+
+__all__ = ["Denoiser", "Restorer"]
+
+# fit reads only a sample of larger inputs; transform then finds any infinite value.
+_MOST_PIXELS_CHECKED = 1 << 18
+
+
+class Restorer(TransformerMixin, BaseEstimator):
+    """Base class of all restoration methods.
+
+    Attributes
+    ----------
+    noise_ : noise model
+        With every field filled in. Present in methods that have a ``noise`` parameter.
+    noise_variance_ : float, or ndarray with one per channel
+        The noise's mean variance over the fitted data.
+    """
+
+    _rules: ClassVar[dict[str, Rule]] = {}
+    _dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3)
+
+    spatial_ndim: int
+    channel_axis: int | str | None
+    n_jobs: int | None
+    noise_: NoiseModel
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__doc__:
+            parameters = inspect.signature(cls.__init__).parameters.values()
+            cls.__doc__ = describe_shared(cls.__doc__, parameters)
+
+    def _fit(self, images: Images) -> None:
+        """Make the method's own choices, once the noise is known."""
+
+    def _reach(self) -> tuple[int, ...] | None:
+        """How far a pixel's result looks along each axis; ``None`` if over the whole image."""
+        raise NotImplementedError
+
+    def _tiling(self) -> Tiling:
+        return Tiling(self._reach())
+
+    def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
+        """Restore all channels of a tile, given the noise of each."""
+        raise NotImplementedError
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Measure the damage.
+
+        Parameters
+        ----------
+        X : array-like, or list of array-like
+            One image, a list of images, or an array with leading sample axes. The measurements
+            are pooled over all of them.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        return self._fit_images(self._read(X))
+
+    def transform(self, X: Any) -> Any:
+        """Remove the damage that `fit` measured.
+
+        Parameters
+        ----------
+        X : array-like, or list of array-like
+            Images of any size. NaN and masked pixels are missing, and come back missing.
+
+        Returns
+        -------
+        restored : same structure as X
+            In the units of `X`: float32 for float32, float16 and integers of up to 16 bits,
+            and otherwise float64.
+        """
+        check_is_fitted(self)
+        images = self._read(X)
+        return images.give_back(self._transform_images(images, thread_count(self.n_jobs)))
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return minus the mean squared error of the restored images.
+
+        Parameters
+        ----------
+        X : array-like, or list of array-like
+            Damaged images.
+        y : same structure as X, default=None
+            The clean images. Without them the error is estimated from `X` alone (SURE), under
+            noise that is measured afresh: the estimator's own setting may be what is on trial.
+
+        Returns
+        -------
+        score : float
+        """
+        check_is_fitted(self)
+        if y is not None:
+            return -pooled_error(y, self.transform(X))
+        images = self._read(X)
+        return -self._blind_risk(self.transform, images, fit_noise(images))
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, including those of a model or estimator that is itself a parameter.
+
+        Parameters
+        ----------
+        **params : dict
+            ``noise__variance=4`` sets a field of the model passed as ``noise``.
+
+        Returns
+        -------
+        self
+        """
+        for key in params:
+            owner, _, field = key.partition("__")
+            holder = params.get(owner, vars(self).get(owner, self))
+            if field and not hasattr(holder, "set_params"):
+                example = {"noise": "GaussianNoise()", "psf": "GaussianBlur()"}.get(owner)
+                raise ValueError(
+                    f"Cannot set {key}, because {owner} is {holder!r}, which has no fields. "
+                    f"Pass a model first, such as {owner}={example or 'LeeFilter()'}."
+                )
+        return super().set_params(**params)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _read(self, X: Any) -> Images:
+        # Checked on every call: set_params can follow fit, and kernels check nothing.
+        check_parameters(self, self._rules)
+        if self.spatial_ndim not in self._dimensions:
+            raise ValueError(
+                f"{type(self).__name__} works with spatial_ndim in {list(self._dimensions)}, got "
+                f"{self.spatial_ndim}. A stack can be restored slice by slice with spatial_ndim=2."
+            )
+        return read_images(X, self.spatial_ndim, self.channel_axis)
+
+    def _fit_images(self, images: Images) -> Self:
+        if images.n_pixels <= _MOST_PIXELS_CHECKED:
+            for batch in images.batches:
+                batch.read()
+        self.n_channels_in_ = images.n_channels
+        if "noise" in vars(self):
+            self.noise_ = self._fit_noise(images)
+            self.noise_variance_ = images.per_channel(_mean_variances(images, self._laws(images)))
+        self._fit(images)
+        self._tiling()
+        return self
+
+    def _fit_noise(self, images: Images) -> NoiseModel:
+        return fit_noise(images, vars(self)["noise"], vars(self).get("noise_variance"))
+
+    def _laws(self, images: Images) -> list[Law]:
+        if "noise" not in vars(self):
+            return [AdditiveLaw(0.0)] * images.n_channels
+        return self.noise_._laws(images.n_channels, images.ndim)
+
+    def _transform_images(
+        self, images: Images, n_threads: int, origin: Sequence[int] | None = None
+    ) -> list[Array]:
+        laws, tiling = self._laws(images), self._tiling()
+
+        def restore(tile: Tile) -> Array:
+            return self._restore_tile(tile, laws)
+
+        return [restore_batch(b, restore, tiling, n_threads, origin) for b in images.batches]
+
+    def _blind_risk(
+        self, transform: Callable[[Any], Any], images: Images, noise: NoiseModel, seed: int = 0
+    ) -> float:
+        """Estimate the error of ``transform``, which is this method or a pipeline around it."""
+        laws = noise._laws(images.n_channels, images.ndim)
+        return stein_risk(images.through(transform), images, laws, seed)
+
+    def _radii(self) -> tuple[int, ...]:
+        """Half the parameter ``size``, per axis."""
+        return tuple(n // 2 for n in per_axis("size", vars(self)["size"], self.spatial_ndim))
+
+
+def _mean_variances(images: Images, laws: Sequence[Law]) -> list[float]:
+    if all(law.is_additive for law in laws):
+        return [law.variance for law in laws]
+    variances = []
+    for pixels, law in zip(images.sample_pixels(), laws, strict=True):
+        law.check(pixels)
+        valid = law.normalize(pixels[~np.isnan(pixels)])
+        variances.append(law.variance_of(valid).mean() / law.scale**2 if len(valid) else 0.0)
+    return variances
+
+
+class Denoiser(Restorer):
+    """Base class of the methods that remove noise.
+
+    A method's formula, ``_restore``, meets only additive noise unless it says that it handles
+    more: under any other model it runs between a variance-stabilising transform and its inverse.
+    """
+
+    def _restore(self, plane: Array, noise: Law) -> Array:
+        """The formula, on one channel of a tile."""
+        raise NotImplementedError
+
+    def _handles(self, noise: Law) -> bool:
+        """Whether the formula takes this noise as it is."""
+        return noise.is_additive
+
+    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array] | Array:
+        """The formula, for a method that needs more of the tile than one channel's pixels."""
+        return [self._restore(plane, law) for plane, law in zip(tile.data, laws, strict=True)]
+
+    def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
+        strength = vars(self).get("strength", 1.0)
+        planes, seen = [], []
+        for plane, law in zip(tile.data, laws, strict=True):
+            law.check(plane)
+            if self._handles(law):
+                planes.append(law.normalize(plane))
+                seen.append(law if strength == 1 else law.stronger(strength))
+            else:
+                planes.append(law.stabilize(law.normalize(plane)))
+                seen.append(AdditiveLaw(float(strength) ** 2, correlation=law.correlation))
+        restored = self._restore_channels(replace(tile, data=_stack(planes)), seen)
+        return _stack(
+            [
+                plane if self._handles(law) else law.unstabilize(plane)
+                for plane, law in zip(restored, laws, strict=True)
+            ]
+        )
+
+
+def _stack(planes: Sequence[Array]) -> Array:
+    return planes[0][None] if len(planes) == 1 else np.stack(planes)

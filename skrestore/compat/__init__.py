@@ -1,0 +1,1 @@
+"""Functions for code that is written against scikit-image and SciPy."""

@@ -1,0 +1,1 @@
+"""Methods that remove noise, one family to a module."""

@@ -1,0 +1,196 @@
+"""Unser's least-squares post-filters."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import ndimage
+
+from .._arrays import box
+from .._arrays.images import Array, Images
+from .._arrays.probe import draw_seed
+from .._arrays.tiles import Tile, Tiling
+from .._parameters import MAX_WINDOW, Rule, boolean, each, is_number, odd_width, per_axis
+from ..base import Denoiser
+from ..noise._correlation import with_center
+from ..noise._law import Law
+from ._member import fit_member, member_rule, tiling_around
+from ._response import respond
+
+Average = Callable[[Array], Array]
+
+
+def _is_window(initial: Any) -> bool:
+    return is_number(initial) or isinstance(initial, tuple)
+
+
+def _initial_rule(name: str, value: Any) -> None:
+    if _is_window(value):
+        each(odd_width)(name, value)
+    elif isinstance(value, np.ndarray | list):
+        weights = np.asarray(value)
+        is_finite = weights.dtype.kind in "biuf" and np.isfinite(weights).all()
+        if not (is_finite and weights.sum() and max(weights.shape, default=0) <= MAX_WINDOW):
+            raise ValueError(
+                f"The kernel {name} must be finite numbers, at most {MAX_WINDOW} wide, whose sum "
+                "is not zero: it is normalised to sum to 1. Pass a smoothing kernel."
+            )
+    elif value is not None:
+        member_rule(name, value)
+
+
+class LeastSquaresPostFilter(Denoiser):
+    """Blend a filter's result with the noisy image, trusting the filter where it does no harm.
+
+    Parameters
+    ----------
+    initial : int, tuple, ndarray, transformer, callable or None, default=None
+        The filter to improve on: the width of a moving average (``None`` is 5), a convolution
+        kernel (normalised to sum to 1), a transformer, or a function of one channel.
+    size : int, or one per axis, default=7
+        Full width of the window in which the weights are fitted; odd. It does not affect the time.
+    constrained : bool, default=True
+        Whether the two weights lie in [0, 1] and sum to 1. Free weights can do slightly better
+        in large windows, but shrink dark areas towards zero.
+    $shared
+
+    Attributes
+    ----------
+    noise_ : noise model
+    noise_variance_ : float, or ndarray with one per channel
+    initial_ : int, tuple, ndarray, fitted transformer or callable
+
+    See Also
+    --------
+    LeeFilter : Nearly the special case of a moving average with the same window.
+
+    Notes
+    -----
+    With ``y`` the initial filter's result and ``P`` the local mean of ``(x - y)²``, the
+    constrained result is ``y + a * (x - y)``, where ``a = 1 - (1 - ρ) σ² / P`` is clipped to
+    [0, 1] (eq. 17). The free weights are eqs. 15 and 16; where their determinant vanishes, the
+    constrained ones stand in.
+
+    ``ρ σ²`` is the covariance of the noise with what the filter leaves of it. For a kernel under
+    white noise, ``ρ`` is its central tap. For a transformer or a function it is measured locally
+    with one random probe, which runs that filter a second time.
+
+    References
+    ----------
+    Unser (1990), Improved restoration of noisy images by adaptive least-squares post-filtering.
+
+    Examples
+    --------
+    >>> import numpy as np, skrestore as skr
+    >>> clean = np.repeat([50.0, 200.0], 32) * np.ones((64, 1))
+    >>> noisy = skr.GaussianNoise(variance=100).simulate(clean, random_state=0)
+    >>> restored = skr.LeastSquaresPostFilter(initial=3).fit_transform(noisy)
+    >>> bool(np.std(restored - clean) < 6)
+    True
+    """
+
+    _rules: ClassVar[dict[str, Rule]] = {"initial": _initial_rule, "constrained": boolean}
+
+    def __init__(
+        self,
+        initial: Any = None,
+        size: Any = 7,
+        constrained: bool = True,
+        *,
+        noise: Any = None,
+        noise_variance: Any = None,
+        strength: float = 1.0,
+        random_state: Any = 0,
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.initial = initial
+        self.size = size
+        self.constrained = constrained
+        self.noise = noise
+        self.noise_variance = noise_variance
+        self.strength = strength
+        self.random_state = random_state
+        self.spatial_ndim = spatial_ndim
+        self.channel_axis = channel_axis
+        self.n_jobs = n_jobs
+
+    def _fit(self, images: Images) -> None:
+        self._seed = draw_seed(self.random_state)
+        initial = 5 if self.initial is None else self.initial
+        if _is_window(initial):
+            self.initial_ = per_axis("initial", initial, images.ndim)
+        elif isinstance(initial, np.ndarray | list):
+            self.initial_ = np.asarray(initial, float) / np.sum(initial)
+            if self.initial_.ndim != images.ndim:
+                raise ValueError(
+                    f"The kernel initial has {self.initial_.ndim} axes, but spatial_ndim is "
+                    f"{images.ndim}. Give a kernel with as many, or a tuple of window sizes."
+                )
+        else:
+            self.initial_ = fit_member(initial, images, self.noise_, self.n_jobs)
+
+    def _is_linear(self) -> bool:
+        return isinstance(self.initial_, tuple | np.ndarray)
+
+    def _tiling(self) -> Tiling:
+        if not self._is_linear():
+            return tiling_around([self.initial_], self._radii())
+        widths = self.initial_ if isinstance(self.initial_, tuple) else self.initial_.shape
+        return Tiling(tuple(r + n // 2 for r, n in zip(self._radii(), widths, strict=True)))
+
+    def _handles(self, noise: Law) -> bool:
+        return True
+
+    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> list[Array]:
+        radii = self._radii()
+        mean = box.mean if self._is_linear() else box.reflected_mean
+
+        def average(values: Array) -> Array:
+            return mean(values, radii)
+
+        if self._is_linear():
+            smoothed, shares = zip(*map(self._convolve, tile.data, laws), strict=True)
+        else:
+            (smoothed,), (responses,) = respond([self.initial_], tile, laws, self._seed)
+        results = []
+        for channel, (noisy, law) in enumerate(zip(tile.data, laws, strict=True)):
+            variance: Any = law.variance if law.is_additive else average(law.variance_of(noisy))
+            kept = shares[channel] * variance if self._is_linear() else average(responses[channel])
+            blend = _constrained if self.constrained else _unconstrained
+            results.append(blend(noisy, smoothed[channel], variance, kept, average))
+        return results
+
+    def _convolve(self, plane: Array, noise: Law) -> tuple[Array, float]:
+        """A linear initial filter's result, and its ``ρ``."""
+        weights = self.initial_
+        if isinstance(weights, np.ndarray):
+            return ndimage.convolve(plane, weights), with_center(noise.correlation, weights)
+        share = with_center(noise.correlation, np.full(weights, 1 / np.prod(weights)))
+        return box.mean(plane, [width // 2 for width in weights]), share
+
+
+def _constrained(x: Array, y: Array, variance: Any, kept: Any, average: Average) -> Array:
+    residue = x - y
+    power = average(residue * residue)
+    np.maximum(power, np.finfo(x.dtype).tiny, out=power)
+    # Clipping before the division keeps the quotient from overflowing.
+    residue *= np.clip(variance - kept, 0, power) / power
+    return np.subtract(x, residue, out=residue)
+
+
+def _unconstrained(x: Array, y: Array, variance: Any, kept: Any, average: Average) -> Array:
+    # Eqs. 15 and 16 in terms of y and the residue, whose products cancel far less than x and y do.
+    smooth = y.astype(np.float64)
+    residue = x - smooth
+    yy, yr, rr = average(smooth**2), average(smooth * residue), average(residue**2)
+    is_regular = (yy > 0) & (rr > 0)
+    yy, rr = np.where(is_regular, yy, 1), np.where(is_regular, rr, 1)
+    # The determinant over yy * rr, which is free of the image's scale.
+    determinant = 1 - (yr / yy) * (yr / rr)
+    is_regular &= determinant > 1e-6
+    on_smooth = kept / yy - (variance - kept) / rr * (yr / yy)
+    on_residue = (variance - kept) / rr - kept / yy * (yr / rr)
+    free = x - (on_smooth * smooth + on_residue * residue) / np.where(is_regular, determinant, 1)
+    return np.where(is_regular, free, _constrained(x, y, variance, kept, average)).astype(x.dtype)

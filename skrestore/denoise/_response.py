@@ -1,0 +1,37 @@
+"""How much of the noise a denoiser keeps at each pixel, measured with one random probe."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays.images import Array
+from .._arrays.tiles import Tile
+from ..metrics._risk import PROBE_SIZE, draw_noise, needs_float64
+from ..noise._law import Law
+from ._member import apply_member
+
+
+def respond(
+    members: Sequence[Any], tile: Tile, laws: Sequence[Law], seed: int
+) -> tuple[list[Array], list[Array]]:
+    """Each member's result on a normalised tile, and its response to the noise.
+
+    A response's local mean is the covariance of the noise with the result.
+    """
+    noise = draw_noise(tile.data, laws, seed, tile.origin)
+    noisy = tile.data.astype(np.float64) if needs_float64(tile.data, noise) else tile.data
+
+    def run(member: Any, values: Array) -> Array:
+        if hasattr(member, "transform"):  # It knows the noise, and normalises for itself.
+            values = np.stack([law.denormalize(x) for law, x in zip(laws, values, strict=True)])
+        return apply_member(member, replace(tile, data=values))
+
+    results, responses = [], []
+    for member in members:
+        plain = run(member, noisy)
+        change = run(member, noisy + PROBE_SIZE * noise) - plain
+        results.append(plain.astype(tile.data.dtype, copy=False))
+        responses.append((noise * change / PROBE_SIZE).astype(tile.data.dtype, copy=False))
+    return results, responses

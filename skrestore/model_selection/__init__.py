@@ -1,0 +1,1 @@
+"""Judge and tune restorers, with or without clean images."""

@@ -1,0 +1,1 @@
+"""Models of noise: describe it, measure it, simulate it."""

@@ -1,0 +1,71 @@
+"""Additive noise."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._arrays.images import Array
+from .._parameters import Rule, each, number, optional
+from ._law import AdditiveLaw, Law
+from ._model import NoiseModel, correlation_rule, figures
+from ._survey import Survey
+
+
+class GaussianNoise(NoiseModel):
+    """Noise whose variance is the same at every level.
+
+    Parameters
+    ----------
+    variance : float, one per channel, or None, default=None
+        ``None`` measures it.
+    $shared
+
+    Attributes
+    ----------
+    variance_ : float, or ndarray with one per channel
+    correlation_ : "white" or ndarray
+
+    Notes
+    -----
+    Without a `patch`, flat 8×8 blocks are chosen by their low frequencies and measured by their
+    high ones, after Ponomarenko et al. (2007). Constant and clipped blocks are left out.
+
+    Examples
+    --------
+    >>> import numpy as np, skrestore as skr
+    >>> noisy = np.random.default_rng(0).normal(100, 5, (256, 256))
+    >>> round(skr.GaussianNoise().fit(noisy).variance_ ** 0.5)
+    5
+    >>> round(skr.GaussianNoise(patch=np.s_[:32, :32]).fit(noisy).variance_ ** 0.5)
+    5
+    """
+
+    _fields = ("variance",)
+    _rules: ClassVar[dict[str, Rule]] = {
+        "variance": optional(each(number(0))),
+        "correlation": correlation_rule,
+    }
+
+    def __init__(
+        self,
+        variance: Any = None,
+        *,
+        correlation: Any = None,
+        patch: Any = None,
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
+    ) -> None:
+        self.variance = variance
+        self.correlation = correlation
+        self.patch = patch
+        self.spatial_ndim = spatial_ndim
+        self.channel_axis = channel_axis
+
+    def _measure(self, survey: Survey, channel: int, **given: Any) -> dict[str, Any]:
+        return {"variance": survey.variance(channel)}
+
+    def _law(self, correlation: Array | None, **fields: Any) -> Law:
+        return AdditiveLaw(fields["variance"], correlation=correlation)
+
+    def _describe(self) -> str:
+        return f"Gaussian noise with sigma {figures(np.sqrt(self._value('variance')))}"

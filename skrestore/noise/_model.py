@@ -1,0 +1,270 @@
+"""What all noise models share: a field left ``None`` is fitted, and a field given is kept."""
+
+import copy
+import inspect
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from .._arrays.images import Array, Images, as_numbers, read_images
+from .._parameters import Rule, check_parameters, describe_shared
+from ._correlation import shaped
+from ._law import Law
+from ._survey import Survey
+
+
+class NoiseModel(BaseEstimator):
+    """Base class of the noise models.
+
+    A model supplies the names of its fields, how to measure them on one channel, and the law
+    that they describe.
+    """
+
+    _fields: ClassVar[tuple[str, ...]]
+    _rules: ClassVar[dict[str, Rule]] = {}
+
+    correlation: Any
+    patch: Any
+    spatial_ndim: int
+    channel_axis: int | str | None
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__doc__:
+            parameters = inspect.signature(cls.__init__).parameters.values()
+            cls.__doc__ = describe_shared(cls.__doc__, parameters)
+
+    def _measure(self, survey: Survey, channel: int, **given: Any) -> dict[str, Any]:
+        """The fields of one channel, of which ``given`` holds the user's, or ``None``."""
+        raise NotImplementedError
+
+    def _law(self, correlation: Array | None, **fields: Any) -> Law:
+        raise NotImplementedError
+
+    def _describe(self) -> str:
+        raise NotImplementedError
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Measure the fields that were left ``None``.
+
+        Parameters
+        ----------
+        X : array-like, or list of array-like
+            Noisy images. The measurement is pooled over all of them.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        check_parameters(self, self._rules)
+        return self._fit(Survey(read_images(X, self.spatial_ndim, self.channel_axis), self.patch))
+
+    def _fit(self, survey: Survey) -> Self:
+        check_parameters(self, self._rules)
+        given = {name: getattr(self, name) for name in self._fields}
+        fitted = dict(given)
+        open_fields = [name for name, value in given.items() if value is None]
+        images = survey.images
+        if open_fields:
+            measured = [
+                self._measure(survey, channel, **fields)
+                for channel, fields in enumerate(self._by_channel(given, images.n_channels))
+            ]
+            for name in open_fields:
+                fitted[name] = images.per_channel([fields[name] for fields in measured])
+        for name, value in fitted.items():
+            setattr(self, name + "_", value)
+        self.correlation_ = "white" if self.correlation is None else self.correlation
+        return self
+
+    def _value(self, name: str) -> Any:
+        """A field as given, or else as fitted."""
+        value = getattr(self, name)
+        value = getattr(self, name + "_", None) if value is None else value
+        if value is None and name != "correlation":
+            raise NotFittedError(
+                f"This {type(self).__name__} has no {name} yet. Give it one, or call fit first."
+            )
+        return "white" if value is None else value
+
+    def _filled(self, images: Images) -> Self:
+        """A fitted copy that holds every field as a parameter, and so survives ``clone``."""
+        filled = copy.copy(self)
+        for name in (*self._fields, "correlation"):
+            setattr(filled, name, self._value(name))
+            setattr(filled, name + "_", self._value(name))
+        filled.patch, filled.spatial_ndim = None, images.ndim
+        return filled
+
+    def _by_channel(self, fields: dict[str, Any], n_channels: int) -> list[dict[str, Any]]:
+        channels: list[dict[str, Any]] = [{} for _ in range(n_channels)]
+        for name, value in fields.items():
+            values = [value] if np.ndim(value) == 0 else list(value)
+            if len(values) not in (1, n_channels):
+                raise ValueError(
+                    f"The noise {name} has {len(values)} values, one per channel, but the image "
+                    f"has {n_channels} channel(s). Fit on images with the same channels, and "
+                    "check channel_axis."
+                )
+            for channel, own in enumerate(channels):
+                item = values[channel % len(values)]
+                own[name] = None if item is None else np.asarray(item, float).tolist()
+        return channels
+
+    def _covariance(self, n_channels: int, ndim: int) -> Array | None:
+        """The correlation as ``(channel, channel, *lags)``, or ``None`` if there is none."""
+        correlation = self._value("correlation")
+        if isinstance(correlation, str):
+            return None
+        array = np.asarray(correlation, float)
+        while array.ndim > ndim and array.shape[0] == 1:
+            array = array[0]
+        if array.ndim <= ndim:
+            array = np.multiply.outer(np.eye(n_channels), array)
+        lags = array.shape[2:]
+        if array.shape[:2] != (n_channels,) * 2 or any(n > 1 for n in lags[:-ndim]):
+            raise ValueError(
+                f"The noise correlation has shape {np.shape(correlation)}, which does not suit "
+                f"images of {ndim} axes and {n_channels} channel(s). Fit on images of that kind."
+            )
+        return array.reshape(n_channels, n_channels, *(1,) * (ndim - len(lags)), *lags[-ndim:])
+
+    def _laws(self, n_channels: int, ndim: int) -> list[Law]:
+        check_parameters(self, self._rules)
+        fields = self._by_channel({name: self._value(name) for name in self._fields}, n_channels)
+        covariance = self._covariance(n_channels, ndim)
+        own = [None if covariance is None else covariance[c, c] for c in range(n_channels)]
+        return [
+            self._law(lags if lags is not None and np.count_nonzero(lags) > 1 else None, **values)
+            for lags, values in zip(own, fields, strict=True)
+        ]
+
+    def _n_channels(self) -> int:
+        return max(len(np.atleast_1d(self._value(name))) for name in self._fields)
+
+    def variance_at(self, level: Any) -> Any:
+        """The variance of the observed values where their mean is ``level``.
+
+        Parameters
+        ----------
+        level : float or array-like
+            With fields per channel, it broadcasts against a last axis of channels.
+
+        Returns
+        -------
+        variance : float or ndarray
+        """
+        levels, count = as_numbers(level).astype(float), self._n_channels()
+        fields = self._by_channel({name: self._value(name) for name in self._fields}, count)
+        laws = [self._law(None, **own) for own in fields]
+        if count == 1:
+            return (laws[0].variance_at(laws[0].normalize(levels)) / laws[0].scale ** 2)[()]
+        levels = levels + np.zeros(count)
+        columns = [law.variance_at(law.normalize(levels[..., c])) for c, law in enumerate(laws)]
+        return np.stack(columns, axis=-1) / [law.scale**2 for law in laws]
+
+    def _map(self, X: Any, change: Callable[[Array, list[Law]], list[Array]]) -> Any:
+        """Replace each ``(channel, *space)`` image by ``change(image, laws)``."""
+        check_parameters(self, self._rules)
+        ndim = self.spatial_ndim
+        images = read_images(X, min(getattr(X, "ndim", ndim), ndim) or ndim, self.channel_axis)
+        laws = self._laws(images.n_channels, images.ndim)
+        results = [batch.empty_result() for batch in images.batches]
+        for batch, result in zip(images.batches, results, strict=True):
+            for sample in range(len(result)):
+                result[sample] = change(batch.read(sample, np.float64), laws)
+        return images.give_back(results)
+
+    def stabilize(self, X: Any) -> Any:
+        """Transform images so that their noise has unit variance at every level.
+
+        Parameters
+        ----------
+        X : array-like, or list of array-like
+            Noisy images.
+
+        Returns
+        -------
+        stabilized : same structure as X
+        """
+
+        def forward(image: Array, laws: list[Law]) -> list[Array]:
+            for plane, law in zip(image, laws, strict=True):
+                law.check(plane)
+            return [law.stabilize(law.normalize(x)) for x, law in zip(image, laws, strict=True)]
+
+        return self._map(X, forward)
+
+    def unstabilize(self, X: Any) -> Any:
+        """Return from stabilised values to levels, without bias once their noise is removed.
+
+        Parameters
+        ----------
+        X : array-like, or list of array-like
+            Images that went through `stabilize` and then a denoiser.
+
+        Returns
+        -------
+        levels : same structure as X
+        """
+        return self._map(
+            X, lambda image, laws: [law.unstabilize(z) for z, law in zip(image, laws, strict=True)]
+        )
+
+    def simulate(self, image: Any, random_state: Any = None) -> Any:
+        """Damage a clean image with this noise. Nothing is clipped or rounded.
+
+        Parameters
+        ----------
+        image : array-like, or list of array-like
+        random_state : int, RandomState, Generator or None, default=None
+
+        Returns
+        -------
+        noisy : same structure as image
+        """
+        is_legacy = isinstance(random_state, np.random.RandomState)
+        rng = np.random.default_rng(random_state.randint(2**31) if is_legacy else random_state)
+
+        def damage(clean: Array, laws: list[Law]) -> list[Array]:
+            normal = rng.standard_normal(clean.shape)
+            covariance = self._covariance(len(laws), clean.ndim - 1)
+            if covariance is not None:
+                normal = shaped(normal, covariance)
+            return [law.observe(*pair, rng) for law, *pair in zip(laws, clean, normal, strict=True)]
+
+        return self._map(image, damage)
+
+    def summary(self) -> str:
+        """Describe the noise in a sentence or two.
+
+        Returns
+        -------
+        text : str
+        """
+        return self._describe() + "."
+
+
+def figures(values: Any) -> str:
+    """A number, or one per channel, as a person would quote it."""
+    return " / ".join(f"{value:.3g}" for value in np.ravel(values))
+
+
+def correlation_rule(name: str, value: Any) -> None:
+    if value is None or (isinstance(value, str) and value == "white"):
+        return
+    array = np.asarray(value)
+    if array.dtype.kind in "iuf" and array.ndim and array.size and np.isfinite(array).all():
+        # With channel axes in front, the first channel's own correlation stands for the rest.
+        for lags in (array, array[0, 0]) if array.ndim > 2 else (array,):
+            center = lags[tuple(n // 2 for n in lags.shape)]
+            if all(n % 2 for n in lags.shape) and abs(center - 1) < 1e-6:
+                return
+    raise ValueError(
+        f'{name} must be None, "white", or an array of odd lengths that has 1 at its centre '
+        f"and the correlation at each lag around it, got {value!r}."
+    )

@@ -1,0 +1,42 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import skimage.data
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=20,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public test images, which is not part of the project."""
+    if not os.environ.get("SKRESTORE_DATA"):
+        pytest.skip("set SKRESTORE_DATA to the folder of test images")
+    return Path(os.environ["SKRESTORE_DATA"])
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def clean():
+    """A 256 x 256 photograph on the 0-255 scale."""
+    return skimage.data.camera().reshape(256, 2, 256, 2).mean(axis=(1, 3))
+
+
+@pytest.fixture
+def noisy(clean):
+    """``clean`` under white noise of sigma 20."""
+    return clean + np.random.default_rng(1).normal(0, 20, clean.shape)
