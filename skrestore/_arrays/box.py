@@ -7,6 +7,7 @@ a result is finite but meaningless.
 import itertools
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,7 +27,8 @@ def _is_small(radii: Sequence[int]) -> bool:
     return math.prod(2 * r + 1 for r in radii[:-1]) + 2 * radii[-1] + 1 <= _MOST_DIRECT_TAPS
 
 
-def _steps(radii: Sequence[int], shape: Sequence[int]) -> Array:
+@lru_cache(maxsize=256)
+def _steps(radii: tuple[int, ...], shape: tuple[int, ...]) -> Array:
     """One of each opposite pair of offsets across the last axis."""
     offsets = itertools.product(*(range(-r, r + 1) for r in radii[:-1]))
     steps = (flat_step(offset, shape) for offset in offsets)
@@ -52,24 +54,28 @@ def reflected_mean(x: Array, radii: Sequence[int]) -> Array:
     return mean(padded, radii)[tuple(slice(r, r + n) for r, n in zip(radii, x.shape, strict=True))]
 
 
+def _scan(x: Array, radii: Sequence[int], variance: Array, rule: Array) -> Array:
+    out = np.empty(x.shape, x.dtype)
+    steps = _steps(tuple(radii), x.shape)
+    kernel("window").scan(x.ravel(), out.ravel(), variance.ravel(), steps, radii[-1], rule)
+    return out
+
+
 def moments(x: Array, radii: Sequence[int]) -> tuple[Array, Array]:
     """The local mean and the local variance (divided by the count)."""
     variance = np.zeros(x.shape, x.dtype)
-    if not _is_small(radii):
-        return _running(x, radii, variance, float(x.flat[0])), variance
-    local = np.empty(x.shape, x.dtype)
-    steps = _steps(radii, x.shape)
-    kernel("window").moments(x.ravel(), local.ravel(), variance.ravel(), steps, radii[-1])
-    return local, variance
+    if _is_small(radii):
+        return _scan(x, radii, variance, np.zeros(5, x.dtype)), variance
+    return _running(x, radii, variance, float(x.flat[0])), variance
 
 
 def lee(x: Array, radii: Sequence[int], law: Sequence[float], scale: float = 1.0) -> Array:
     """``m + scale * max(1 - noise / v, 0) * (x - m)``, with ``noise`` a quadratic in ``m``."""
-    out = np.empty(x.shape, x.dtype)
-    rule = tuple(map(float, law)), float(scale)
+    limits = np.finfo(x.dtype)
+    halves = [min(value / 2, float(limits.max) / 8) for value in (*law, scale)]
+    rule = np.array([*halves, limits.tiny], x.dtype)
     if _is_small(radii):
-        kernel("window").lee(x.ravel(), out.ravel(), _steps(radii, x.shape), radii[-1], *rule)
-    else:
-        local, variance = moments(x, radii)
-        kernel("window").shrink(x.ravel(), out.ravel(), local.ravel(), variance.ravel(), *rule)
-    return out
+        return _scan(x, radii, np.empty(0, x.dtype), rule)
+    local, variance = moments(x, radii)
+    kernel("window").shrink(x.ravel(), local.ravel(), variance.ravel(), rule)
+    return local

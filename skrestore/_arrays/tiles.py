@@ -44,7 +44,7 @@ class Tiling:
     reach: tuple[int, ...] | None
     padded: bool = True
     period: int = 1
-    pixels: int = 1 << 17
+    pixels: int = 1 << 18
     stackable: bool = True
     threaded: bool = False
 

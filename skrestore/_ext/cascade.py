@@ -17,7 +17,7 @@ def lee_along(
     """
     real = x.dtype.type
     length = 2 * radius + 1
-    zero, one = real(0), real(1)
+    zero, half, one = real(0), real(0.5), real(1)
     tiny = real(1e-37 if x.itemsize == 4 else 1e-307)
     share = real(1.0 / length)
     # The noise's expected centred sum of squares, per unit of its variance.
@@ -50,8 +50,10 @@ def lee_along(
         for j in range(count):
             shift = sums[j] * share
             own = noise[at + j]
-            pull = min(own * expected / max(squares[j] - sums[j] * shift, tiny), one)
-            gain = one - pull
+            spread = abs(squares[j] - sums[j] * shift)
+            signal = spread - own * expected
+            gain = real(half * (signal + abs(signal)) / (spread + tiny))
+            pull = one - gain
             out[at + j] = x[at + j] + pull * shift
             noise_out[at + j] = (
                 gain * (gain + pull * cross) * own + pull * pull * averaged * noises[j]

@@ -1,7 +1,6 @@
 """Mean and variance in a sliding box, and Lee's rule on them.
 
-The caller pads the array by the box's radius. The margin of each result is finite but
-meaningless. ``max(i, 0)`` shows Pythran that an index does not wrap, so that the loop vectorises.
+The caller pads the array by the box's radius. The margin of a result is finite but meaningless.
 """
 
 import numpy as np
@@ -9,137 +8,98 @@ import numpy as np
 CHUNK = 1024
 
 
-def _like(array, value):
-    """A constant in the array's own precision; a float64 one would halve the vector width."""
-    return array.dtype.type(value)
+def _lee_rule(value, mean, variance, c0, c1, c2, half_scale, tiny):
+    # a + |a| is 2 max(a, 0), and vectorises better. The constants come halved.
+    half_noise = c0 + (c1 + c2 * mean) * mean
+    signal = variance - (half_noise + abs(half_noise))
+    return half_scale * (signal + abs(signal)), abs(variance) + tiny, value - mean
 
 
-def _column_moments(x, start, count, steps, mean, squares):
-    """Mean and centred sum of squares of ``x[i]`` and ``x[i ± step]``."""
-    center = max(start, 0)
-    for j in range(count):
-        mean[j] = _like(mean, 0)
-        squares[j] = _like(mean, 0)
-    # Sums are centred on a pixel: E[x²] - E[x]² cancels in float32 on a bright background.
+# pythran export scan(float32[:], float32[:], float32[:], int64[:], int, float32[:])
+# pythran export scan(float64[:], float64[:], float64[:], int64[:], int, float64[:])
+def scan(x, out, variance_out, steps, radius: int, rule) -> None:
+    """Lee's filter on a flattened array or, if ``variance_out`` is not empty, the moments.
+
+    The box spans ``±radius`` along the last axis, and the flat offsets ``±steps`` across it.
+    ``rule`` holds the last five arguments of ``_lee_rule``.
+    """
+    real = x.dtype.type
+    c0, c1, c2, half_scale, tiny = rule[0], rule[1], rule[2], rule[3], rule[4]
+    per_column = real(1.0 / (2 * len(steps) + 1))
+    per_row = real(1.0 / (2 * radius + 1))
+    means = np.zeros(CHUNK + 2 * radius, x.dtype)
+    variances = np.zeros(CHUNK + 2 * radius, x.dtype)
+    sums = np.zeros(CHUNK + 2 * radius, x.dtype)
+    squares = np.zeros(CHUNK + 2 * radius, x.dtype)
+    wants_moments = len(variance_out) > 0
+    middle = max(radius, 0)
+    margin = radius
     for step in steps:
-        before = max(start - step, 0)
-        after = max(start + step, 0)
-        for j in range(count):
-            a = x[before + j] - x[center + j]
-            b = x[after + j] - x[center + j]
-            mean[j] += a + b
-            squares[j] += a * a + b * b
-    share = _like(mean, 1.0 / (2 * len(steps) + 1))
-    for j in range(count):
-        shift = mean[j] * share
-        squares[j] = (squares[j] - mean[j] * shift) * share
-        mean[j] = x[center + j] + shift
-
-
-def _merge_columns(means, variances, count, radius, mean, variance):
-    """The box's variance is the variance of its columns' means plus their mean variance."""
-    center = max(radius, 0)
-    for j in range(count):
-        mean[j] = _like(mean, 0)
-        variance[j] = variances[center + j]
-    for k in range(1, radius + 1):
-        left = max(radius - k, 0)
-        right = max(radius + k, 0)
-        for j in range(count):
-            a = means[left + j] - means[center + j]
-            b = means[right + j] - means[center + j]
-            mean[j] += a + b
-            variance[j] += a * a + b * b + variances[left + j] + variances[right + j]
-    share = _like(mean, 1.0 / (2 * radius + 1))
-    for j in range(count):
-        shift = mean[j] * share
-        variance[j] = variance[j] * share - shift * shift
-        mean[j] = means[center + j] + shift
-
-
-def _shrink(x, out, start, count, mean, variance, law, scale):
-    c0, c1, c2, most = (
-        _like(mean, law[0]),
-        _like(mean, law[1]),
-        _like(mean, law[2]),
-        _like(mean, scale),
-    )
-    zero, one, tiny = _like(mean, 0), _like(mean, 1), _like(mean, _tiny(x))
-    at = max(start, 0)
-    for j in range(count):
-        m = mean[j]
-        noise = max(c0 + (c1 + c2 * m) * m, zero)
-        gain = most * max(one - noise / max(variance[j], tiny), zero)
-        out[at + j] = m + gain * (x[at + j] - m)
-
-
-def _tiny(x):
-    return 1e-37 if x.itemsize == 4 else 1e-307
-
-
-def _margin(steps, radius):
-    margin = 0
-    for step in steps:
-        margin = max(margin, step)
-    return margin + radius
-
-
-def _keep_ends(x, out, margin):
+        margin = max(margin, step + radius)
     for j in range(min(margin, len(x))):
         out[j] = x[j]
         out[len(x) - 1 - j] = x[len(x) - 1 - j]
 
-
-# pythran export lee(float32[:], float32[:], int64[:], int, (float, float, float), float)
-# pythran export lee(float64[:], float64[:], int64[:], int, (float, float, float), float)
-def lee(x, out, steps, radius: int, law, scale: float) -> None:
-    """Lee's filter on a flattened array, for noise variance ``law[0] + law[1] m + law[2] m²``.
-
-    The box spans ``±radius`` along the last axis, and the flat offsets ``±steps`` across it.
-    """
-    means = np.empty(CHUNK + 2 * radius, x.dtype)
-    variances = np.empty(CHUNK + 2 * radius, x.dtype)
-    mean = np.empty(CHUNK, x.dtype)
-    variance = np.empty(CHUNK, x.dtype)
-    margin = _margin(steps, radius)
-    _keep_ends(x, out, margin)
     for start in range(margin, len(x) - margin, CHUNK):
         count = min(CHUNK, len(x) - margin - start)
-        _column_moments(x, start - radius, count + 2 * radius, steps, means, variances)
-        _merge_columns(means, variances, count, radius, mean, variance)
-        _shrink(x, out, start, count, mean, variance, law, scale)
+        # Sums are centred on a pixel: E[x²] - E[x]² cancels in float32 on a bright background.
+        first = max(start - radius, 0)
+        for step in steps:
+            above = max(first - step, 0)
+            below = max(first + step, 0)
+            for j in range(count + 2 * radius):
+                a = x[above + j] - x[first + j]
+                b = x[below + j] - x[first + j]
+                sums[j] += a + b
+                squares[j] += a * a + b * b
+        for j in range(count + 2 * radius):
+            shift = sums[j] * per_column
+            means[j] = x[first + j] + shift
+            variances[j] = (squares[j] - sums[j] * shift) * per_column
+            sums[j] = real(0)
+            squares[j] = real(0)
 
+        # The box's variance is the variance of its columns' means plus their mean variance.
+        for k in range(1, radius + 1):
+            left = max(radius - k, 0)
+            right = max(radius + k, 0)
+            for j in range(count):
+                c = means[left + j] - means[middle + j]
+                d = means[right + j] - means[middle + j]
+                sums[j] += c + d
+                squares[j] += c * c + d * d + (variances[left + j] + variances[right + j])
 
-# pythran export moments(float32[:], float32[:], float32[:], int64[:], int)
-# pythran export moments(float64[:], float64[:], float64[:], int64[:], int)
-def moments(x, mean_out, variance_out, steps, radius: int) -> None:
-    """The mean and variance that ``lee`` works from. ``variance_out`` starts as zeros."""
-    means = np.empty(CHUNK + 2 * radius, x.dtype)
-    variances = np.empty(CHUNK + 2 * radius, x.dtype)
-    mean = np.empty(CHUNK, x.dtype)
-    variance = np.empty(CHUNK, x.dtype)
-    margin = _margin(steps, radius)
-    _keep_ends(x, mean_out, margin)
-    for start in range(margin, len(x) - margin, CHUNK):
-        count = min(CHUNK, len(x) - margin - start)
-        _column_moments(x, start - radius, count + 2 * radius, steps, means, variances)
-        _merge_columns(means, variances, count, radius, mean, variance)
         at = max(start, 0)
         for j in range(count):
-            mean_out[at + j] = mean[j]
-            variance_out[at + j] = max(variance[j], x.dtype.type(0))
+            offset = sums[j] * per_row
+            mean = means[middle + j] + offset
+            variance = (squares[j] + variances[middle + j]) * per_row - offset * offset
+            sums[j] = real(0)
+            squares[j] = real(0)
+            if wants_moments:
+                out[at + j] = mean
+                variance_out[at + j] = abs(variance)
+            else:
+                top, bottom, rest = _lee_rule(
+                    x[at + j], mean, variance, c0, c1, c2, half_scale, tiny
+                )
+                out[at + j] = mean + real(top / bottom) * rest
 
 
-# pythran export shrink(float32[:], float32[:], float32[:], float32[:], (float, float, float), float)
-# pythran export shrink(float64[:], float64[:], float64[:], float64[:], (float, float, float), float)
-def shrink(x, out, mean, variance, law, scale: float) -> None:
-    """Lee's rule, from moments computed elsewhere."""
-    _shrink(x, out, 0, len(x), mean, variance, law, scale)
+# pythran export shrink(float32[:], float32[:], float32[:], float32[:])
+# pythran export shrink(float64[:], float64[:], float64[:], float64[:])
+def shrink(x, mean, variance, rule) -> None:
+    """Lee's rule from moments computed elsewhere. The result replaces ``mean``."""
+    c0, c1, c2, half_scale, tiny = rule[0], rule[1], rule[2], rule[3], rule[4]
+    for j in range(len(x)):
+        top, bottom, rest = _lee_rule(x[j], mean[j], variance[j], c0, c1, c2, half_scale, tiny)
+        mean[j] += x.dtype.type(top / bottom) * rest
 
 
 def _slide(x, enter, leave, base, sums, squares, with_squares):
     """Add the row that starts at ``enter`` to the column sums, and drop the one at ``leave``."""
-    new, old = max(enter, 0), max(leave, 0)
+    new = max(enter, 0)
+    old = max(leave, 0)
     keep = 1.0 if leave >= 0 else 0.0
     if with_squares:
         for j in range(len(sums)):
@@ -202,4 +162,4 @@ def running_moments(x, mean, variance, shape, radii, base: float) -> None:
                 for j in range(width - 2 * rx):
                     shift = (totals[span + j] - totals[j]) * share
                     power = (square_totals[span + j] - square_totals[j]) * share
-                    variance[at + j] = max(power - shift * shift, 0.0)
+                    variance[at + j] = abs(power - shift * shift)
