@@ -35,10 +35,14 @@ def _steps(radii: tuple[int, ...], shape: tuple[int, ...]) -> Array:
     return np.array([step for step in steps if step > 0], dtype=np.int64)
 
 
+def _as_volume(x: Array, radii: Sequence[int]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    spare = 3 - x.ndim
+    return (1,) * spare + x.shape, (0,) * spare + tuple(map(int, radii))
+
+
 def _running(x: Array, radii: Sequence[int], variance: Array, base: float) -> Array:
     mean = x.copy()
-    spare = 3 - x.ndim
-    shape, box = (1,) * spare + x.shape, (0,) * spare + tuple(map(int, radii))
+    shape, box = _as_volume(x, radii)
     kernel("window").running_moments(x.ravel(), mean.ravel(), variance.ravel(), shape, box, base)
     return mean
 
@@ -71,11 +75,27 @@ def moments(x: Array, radii: Sequence[int]) -> tuple[Array, Array]:
 
 def lee(x: Array, radii: Sequence[int], law: Sequence[float], scale: float = 1.0) -> Array:
     """``m + scale * max(1 - noise / v, 0) * (x - m)``, with ``noise`` a quadratic in ``m``."""
-    limits = np.finfo(x.dtype)
-    halves = [min(value / 2, float(limits.max) / 8) for value in (*law, scale)]
-    rule = np.array([*halves, limits.tiny], x.dtype)
+    halves = [min(value / 2, _ceiling(x)) for value in (*law, scale)]
+    rule = np.array([*halves, np.finfo(x.dtype).tiny], x.dtype)
     if _is_small(radii):
         return _scan(x, radii, np.empty(0, x.dtype), rule)
     local, variance = moments(x, radii)
     kernel("window").shrink(x.ravel(), local.ravel(), variance.ravel(), rule)
     return local
+
+
+def blend(x: Array, y: Array, radii: Sequence[int], removed: Array | float) -> Array:
+    """``x - clip(removed / P, 0, 1) * (x - y)``, with ``P`` the local mean of ``(x - y)²``.
+
+    It may overwrite ``y``.
+    """
+    y = np.ascontiguousarray(y, x.dtype)
+    limited = np.asarray(removed, np.float64).clip(0, _ceiling(x))
+    noise = np.broadcast_to(limited, x.shape if limited.ndim else x.shape[-1]).astype(x.dtype)
+    kernel("blend").constrained(x.ravel(), y.ravel(), noise.ravel(), *_as_volume(x, radii))
+    return y
+
+
+def _ceiling(x: Array) -> float:
+    """A noise variance that exceeds any in ``x``, and that a kernel can still add to."""
+    return float(np.finfo(x.dtype).max) / 8

@@ -1,6 +1,6 @@
 """Unser's least-squares post-filters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,8 +16,6 @@ from ..noise._correlation import with_center
 from ..noise._law import Law
 from ._member import fit_member, member_rule, tiling_around
 from ._response import respond
-
-Average = Callable[[Array], Array]
 
 
 def _is_window(initial: Any) -> bool:
@@ -50,8 +48,8 @@ class LeastSquaresPostFilter(Denoiser):
     size : int, or one per axis, default=7
         Full width of the window in which the weights are fitted; odd. It does not affect the time.
     constrained : bool, default=True
-        Whether the two weights lie in [0, 1] and sum to 1. Free weights can do slightly better
-        in large windows, but shrink dark areas towards zero.
+        Whether the weights of the image and of the filter's result sum to 1. Free weights can do
+        slightly better, but are slower and shrink dark areas towards zero.
     $shared
 
     Attributes
@@ -68,8 +66,8 @@ class LeastSquaresPostFilter(Denoiser):
     -----
     With ``y`` the initial filter's result and ``P`` the local mean of ``(x - y)²``, the
     constrained result is ``y + a * (x - y)``, where ``a = 1 - (1 - ρ) σ² / P`` is clipped to
-    [0, 1] (eq. 17). The free weights are eqs. 15 and 16; where their determinant vanishes, the
-    constrained ones stand in.
+    [0, 1] (eq. 17). The free result is ``a * (x - y) + g * y`` by eqs. 15 and 16. To guard their
+    determinant, ``a`` is still clipped to [0, 1], and the gain ``g`` to [0, 2].
 
     ``ρ σ²`` is the covariance of the noise with what the filter leaves of it. For a kernel under
     white noise, ``ρ`` is its central tap. For a transformer or a function it is measured locally
@@ -138,28 +136,33 @@ class LeastSquaresPostFilter(Denoiser):
         if not self._is_linear():
             return tiling_around([self.initial_], self._radii())
         widths = self.initial_ if isinstance(self.initial_, tuple) else self.initial_.shape
-        return Tiling(tuple(r + n // 2 for r, n in zip(self._radii(), widths, strict=True)))
+        reach = tuple(r + n // 2 for r, n in zip(self._radii(), widths, strict=True))
+        # Running sums would carry rounding errors from one stacked image into the next.
+        return Tiling(reach, stackable=False)
 
     def _handles(self, noise: Law) -> bool:
         return True
 
     def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> list[Array]:
         radii = self._radii()
-        mean = box.mean if self._is_linear() else box.reflected_mean
-
-        def average(values: Array) -> Array:
-            return mean(values, radii)
-
-        if self._is_linear():
-            smoothed, shares = zip(*map(self._convolve, tile.data, laws), strict=True)
-        else:
-            (smoothed,), (responses,) = respond([self.initial_], tile, laws, self._seed)
+        blend = _constrained if self.constrained else _unconstrained
         results = []
-        for channel, (noisy, law) in enumerate(zip(tile.data, laws, strict=True)):
-            variance: Any = law.variance if law.is_additive else average(law.variance_of(noisy))
-            kept = shares[channel] * variance if self._is_linear() else average(responses[channel])
-            blend = _constrained if self.constrained else _unconstrained
-            results.append(blend(noisy, smoothed[channel], variance, kept, average))
+        if self._is_linear():
+            for noisy, law in zip(tile.data, laws, strict=True):
+                smoothed, share = self._convolve(noisy, law)
+                variance = _local_variance(noisy, law, radii)
+                results.append(blend(noisy, smoothed, variance, share * variance, radii))
+            return results
+
+        # These tiles end at the image's borders, where the member has its own rule.
+        (smooth,), (responses,) = respond([self.initial_], tile, laws, self._seed)
+        inside = tuple(slice(r, r + n) for r, n in zip(radii, tile.data.shape[1:], strict=True))
+        for law, *planes in zip(laws, tile.data, smooth, responses, strict=True):
+            noisy, smoothed, response = (
+                np.pad(plane, [(r, r) for r in radii], mode="symmetric") for plane in planes
+            )
+            variance, kept = _local_variance(noisy, law, radii), box.mean(response, radii)
+            results.append(blend(noisy, smoothed, variance, kept, radii)[inside])
         return results
 
     def _convolve(self, plane: Array, noise: Law) -> tuple[Array, float]:
@@ -171,26 +174,31 @@ class LeastSquaresPostFilter(Denoiser):
         return box.mean(plane, [width // 2 for width in weights]), share
 
 
-def _constrained(x: Array, y: Array, variance: Any, kept: Any, average: Average) -> Array:
-    residue = x - y
-    power = average(residue * residue)
-    np.maximum(power, np.finfo(x.dtype).tiny, out=power)
-    # Clipping before the division keeps the quotient from overflowing.
-    residue *= np.clip(variance - kept, 0, power) / power
-    return np.subtract(x, residue, out=residue)
+def _local_variance(noisy: Array, noise: Law, radii: Sequence[int]) -> Any:
+    return noise.variance if noise.is_additive else box.mean(noise.variance_of(noisy), radii)
 
 
-def _unconstrained(x: Array, y: Array, variance: Any, kept: Any, average: Average) -> Array:
+def _constrained(x: Array, y: Array, variance: Any, kept: Any, radii: Sequence[int]) -> Array:
+    return box.blend(x, y, radii, variance - kept)
+
+
+def _unconstrained(x: Array, y: Array, variance: Any, kept: Any, radii: Sequence[int]) -> Array:
     # Eqs. 15 and 16 in terms of y and the residue, whose products cancel far less than x and y do.
     smooth = y.astype(np.float64)
     residue = x - smooth
-    yy, yr, rr = average(smooth**2), average(smooth * residue), average(residue**2)
-    is_regular = (yy > 0) & (rr > 0)
-    yy, rr = np.where(is_regular, yy, 1), np.where(is_regular, rr, 1)
-    # The determinant over yy * rr, which is free of the image's scale.
-    determinant = 1 - (yr / yy) * (yr / rr)
-    is_regular &= determinant > 1e-6
-    on_smooth = kept / yy - (variance - kept) / rr * (yr / yy)
-    on_residue = (variance - kept) / rr - kept / yy * (yr / rr)
-    free = x - (on_smooth * smooth + on_residue * residue) / np.where(is_regular, determinant, 1)
-    return np.where(is_regular, free, _constrained(x, y, variance, kept, average)).astype(x.dtype)
+    yy, yr, rr = (box.mean(p, radii) for p in (smooth**2, smooth * residue, residue**2))
+    tiny = np.finfo(np.float64).tiny
+    np.maximum(yy, tiny, out=yy)
+    slope = _bounded_ratio(yr, yy, -1e6, 1e6)  # It is 0 / 0 where y vanishes.
+    # The divisor is the determinant over yy. A few pixels give it so roughly that the weight must
+    # be bounded; the other weight is then the best one beside it.
+    on_residue = _bounded_ratio(
+        variance - kept - kept * slope, np.maximum(rr - yr * slope, tiny), 0, 1
+    )
+    on_smooth = _bounded_ratio(kept - on_residue * yr, yy, -1, 1)
+    return (x - on_smooth * smooth - on_residue * residue).astype(x.dtype)
+
+
+def _bounded_ratio(top: Array, bottom: Array, low: float, high: float) -> Array:
+    with np.errstate(over="ignore"):
+        return np.clip(top / bottom, low, high)

@@ -8,9 +8,12 @@ import numpy as np
 
 from .._arrays.images import Array
 from .._arrays.tiles import Tile
-from ..metrics._risk import PROBE_SIZE, draw_noise, needs_float64
+from ..metrics._risk import draw_noise, needs_float64
 from ..noise._law import Law
 from ._member import apply_member
+
+# In sigmas. Larger than for a whole image's score: one window must see a hard threshold crossed.
+_PROBE_SIZE = 0.05
 
 
 def respond(
@@ -31,7 +34,7 @@ def respond(
     results, responses = [], []
     for member in members:
         plain = run(member, noisy)
-        change = run(member, noisy + PROBE_SIZE * noise) - plain
+        change = run(member, noisy + _PROBE_SIZE * noise) - plain
         results.append(plain.astype(tile.data.dtype, copy=False))
-        responses.append((noise * change / PROBE_SIZE).astype(tile.data.dtype, copy=False))
+        responses.append((noise * change / _PROBE_SIZE).astype(tile.data.dtype, copy=False))
     return results, responses

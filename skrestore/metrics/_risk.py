@@ -1,6 +1,6 @@
 """Stein's unbiased risk estimate (SURE): a restorer's squared error, with no clean image."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -8,9 +8,13 @@ from .._arrays.images import Array, Images, peak_of
 from ..noise._correlation import probe
 from ..noise._law import Law
 
-# The probe, in sigmas: small enough to measure a derivative, and large enough that a hard
-# threshold is crossed by many coefficients and not by a chance few.
-PROBE_SIZE = 0.05
+# The probe, in sigmas. A small one measures a derivative, and seldom changes the step at which an
+# iteration stops.
+PROBE_SIZE = 0.01
+# A smooth denoiser passes at most about all of a probe's power. More means that its result jumped.
+_MOST_SMOOTH_GAIN = 1.5
+# The opposite probe avoids a single jump. Larger ones average over a hard threshold's many.
+_FURTHER_PROBES = ((0, -PROBE_SIZE), (1, 0.1), (2, 0.1), (3, 0.1), (4, 0.1))
 
 
 def draw_noise(noisy: Array, laws: Sequence[Law], seed: int, origin: Sequence[int]) -> Array:
@@ -36,39 +40,59 @@ def stein_risk(
     """Estimate the mean squared error of ``restore`` (Ramani, Blu and Unser 2008).
 
     It is ``mean((f(y) - y)²) - mean(variance) + 2 mean(n * J n)``, where ``J n`` is the change
-    in the result along a sample ``n`` of the noise.
+    in the result along a sample ``n`` of the noise. Where the result jumps, several probes are
+    averaged, each weighted by the inverse of its variance.
     """
     noisy = [_normalized(image, laws) for image in images]
-    noises = [
-        draw_noise(image, laws, seed + index * len(laws), (0,) * images.ndim)
-        for index, image in enumerate(noisy)
-    ]
-    is_fine = any(map(needs_float64, noisy, noises))
-
-    def results(step: float) -> Images:
-        moved = iter(zip(noisy, noises, strict=True))
-        arrays = []
-        for batch in images.batches:
-            array = batch.empty_result().astype(np.float64 if is_fine else batch.dtype, copy=False)
-            for sample, (image, noise) in zip(array, moved, strict=False):
-                sample[...] = [
-                    law.denormalize(x + step * n)
-                    for law, x, n in zip(laws, image, noise, strict=True)
-                ]
-            arrays.append(array)
-        return restore(images.with_data(arrays))
-
-    total, count = 0.0, 0
-    for image, noise, plain, probed in zip(
-        noisy, noises, results(0), results(PROBE_SIZE), strict=True
-    ):
-        variance = np.stack([law.variance_of(x) for law, x in zip(laws, image, strict=True)])
-        risk = (plain - image) ** 2 - variance + 2 * noise * (probed - plain) / PROBE_SIZE
-        valid = ~np.isnan(image)
-        total, count = total + risk[valid].sum(), count + valid.sum()
+    valid = [~np.isnan(image) for image in noisy]
+    count = sum(int(where.sum()) for where in valid)
     if not count:
         raise ValueError("Every pixel is missing, so there is nothing to score. Check the mask.")
-    return float(total / count)
+
+    def mean(arrays: Iterable[Array]) -> float:
+        return sum(float(a.sum(where=w)) for a, w in zip(arrays, valid, strict=True)) / count
+
+    def draw(number: int) -> list[Array]:
+        first = seed + number * len(noisy) * len(laws)
+        origin = (0,) * images.ndim
+        return [draw_noise(x, laws, first + i * len(laws), origin) for i, x in enumerate(noisy)]
+
+    noises = draw(0)
+    is_fine = any(map(needs_float64, noisy, noises))
+    plain = list(restore(_observed(images, noisy, laws, is_fine)))
+
+    def respond(noises: list[Array], step: float) -> tuple[float, float]:
+        """``mean(n * J n)``, and ``mean((J n)²)``, to which its variance is proportional."""
+        moved = (x + step * n for x, n in zip(noisy, noises, strict=True))
+        probed = restore(_observed(images, moved, laws, is_fine))
+        slopes = [(b - a).astype(float) / step for a, b in zip(plain, probed, strict=True)]
+        return mean(map(np.multiply, noises, slopes)), mean(map(np.square, slopes))
+
+    variance = mean(
+        np.stack([law.variance_of(x) for law, x in zip(laws, image, strict=True)])
+        for image in noisy
+    )
+    kept, power = respond(noises, PROBE_SIZE)
+    if power > _MOST_SMOOTH_GAIN * variance > 0:
+        trials = [(kept, power), *(respond(draw(n), step) for n, step in _FURTHER_PROBES)]
+        weights = [variance / (spread + 1e-6 * variance) for _, spread in trials]
+        kept = float(np.average([value for value, _ in trials], weights=weights))
+    return mean((a - x) ** 2 for a, x in zip(plain, noisy, strict=True)) - variance + 2 * kept
+
+
+def _observed(
+    images: Images, normalized: Iterable[Array], laws: Sequence[Law], is_fine: bool
+) -> Images:
+    """Normalised images in the units and the layout of ``images``."""
+    remaining = iter(normalized)
+    arrays = []
+    for batch in images.batches:
+        array = batch.empty_result()
+        array = np.empty_like(array, np.float64) if is_fine else array
+        for sample, image in zip(array, remaining, strict=False):
+            sample[...] = [law.denormalize(x) for law, x in zip(laws, image, strict=True)]
+        arrays.append(array)
+    return images.with_data(arrays)
 
 
 def _normalized(image: Array, laws: Sequence[Law]) -> Array:
