@@ -31,6 +31,7 @@ ARGUMENTS = {
     "FunctionDenoiser": [{"func": step_toward_mean, "sigma_keyword": "sigma"}],
     "LeastSquaresPostFilter": [{}, {"constrained": False}],
     "LeeFilter": [{}, {"directional": True}],
+    "Stabilized": [{"denoiser": skr.LeeFilter()}],
 }
 
 EXPECTED_FAILURES = {

@@ -5,9 +5,11 @@ from typing import Any
 
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from ..model_selection._scorers import restorers_in
+from ..base import Restorer
 
 
 class _EstimatorFunction:
@@ -18,17 +20,19 @@ class _EstimatorFunction:
         self.__name__ = type(estimator).__name__
 
     def __call__(self, image: Any, **params: Any) -> Any:
-        if not params and _is_fitted(self.estimator):
+        is_fitted = _is_fitted(self.estimator)
+        if is_fitted and not params:
             return self.estimator.transform(image)
-        estimator = clone(self.estimator)
-        steps = restorers_in(estimator)
-        if steps and _is_fitted(self.estimator):
-            for step, fitted in zip(steps, restorers_in(self.estimator), strict=True):
-                _keep_calibration(step, fitted, params)
+        original = _unwrapped(self.estimator)
+        estimator = clone(original)
+        steps = _own_steps(estimator)
+        if is_fitted:
+            for prefix, fitted in _own_steps(original).items():
+                own = [key.removeprefix(prefix) for key in params if key.startswith(prefix)]
+                _keep_calibration(steps[prefix], fitted, {key.split("__")[0] for key in own})
         if steps and "channel_axis" in params:  # scikit-image passes it to every function.
             axis = params.pop("channel_axis")
-            for step in steps:
-                step.set_params(channel_axis=axis)
+            params |= {prefix + "channel_axis": axis for prefix in steps}
         return estimator.set_params(**params).fit_transform(image)
 
 
@@ -40,14 +44,27 @@ def _is_fitted(estimator: Any) -> bool:
     return True
 
 
-def _keep_calibration(step: Any, fitted: Any, params: dict[str, Any]) -> None:
-    names = {part for key in params for part in key.split("__")}
-    if hasattr(fitted, "noise_") and not names & {"noise", "noise_variance"}:
+def _unwrapped(estimator: Any) -> Any:
+    if isinstance(estimator, FrozenEstimator):
+        return _unwrapped(estimator.estimator)
+    return getattr(estimator, "best_estimator_", estimator)
+
+
+def _own_steps(estimator: Any, prefix: str = "") -> dict[str, Restorer]:
+    """Our steps, by the prefix of their parameters. Frozen ones are left out: clones share them."""
+    if not isinstance(estimator, Pipeline):
+        return {prefix: estimator} if isinstance(estimator, Restorer) else {}
+    found: dict[str, Restorer] = {}
+    for name, step in estimator.steps:
+        found |= _own_steps(step, f"{prefix}{name}__")
+    return found
+
+
+def _keep_calibration(step: Any, fitted: Any, overridden: set[str]) -> None:
+    if hasattr(fitted, "noise_") and not overridden & {"noise", "noise_variance"}:
         step.noise = fitted.noise_
         if "noise_variance" in vars(step):
             step.noise_variance = None
-    if hasattr(fitted, "blur_") and "psf" not in names:
-        step.psf = fitted.blur_
 
 
 def as_function(estimator: Any) -> Callable[..., Any]:

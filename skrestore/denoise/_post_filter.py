@@ -1,5 +1,6 @@
 """Unser's least-squares post-filters."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -17,6 +18,9 @@ from ..noise._law import Law
 from ._member import fit_member, member_rule, tiling_around
 from ._response import respond
 
+# The belief that the free weights sum to 1 counts for as much as this many pixels of a window.
+_PRIOR_PIXELS = 9
+
 
 def _is_window(initial: Any) -> bool:
     return is_number(initial) or isinstance(initial, tuple)
@@ -26,7 +30,10 @@ def _initial_rule(name: str, value: Any) -> None:
     if _is_window(value):
         each(odd_width)(name, value)
     elif isinstance(value, np.ndarray | list):
-        weights = np.asarray(value)
+        try:
+            weights = np.asarray(value)
+        except ValueError:
+            raise ValueError(f"The rows of the kernel {name} must have one length.") from None
         is_finite = weights.dtype.kind in "biuf" and np.isfinite(weights).all()
         if not (is_finite and weights.sum() and max(weights.shape, default=0) <= MAX_WINDOW):
             raise ValueError(
@@ -67,7 +74,9 @@ class LeastSquaresPostFilter(Denoiser):
     With ``y`` the initial filter's result and ``P`` the local mean of ``(x - y)²``, the
     constrained result is ``y + a * (x - y)``, where ``a = 1 - (1 - ρ) σ² / P`` is clipped to
     [0, 1] (eq. 17). The free result is ``a * (x - y) + g * y`` by eqs. 15 and 16. To guard their
-    determinant, ``a`` is still clipped to [0, 1], and the gain ``g`` to [0, 2].
+    determinant, ``a`` is still clipped to [0, 1], and the gain ``g`` to [0, 2]. It departs
+    from the paper in scaling ``g - 1`` by ``n / (n + 9)`` in a window of ``n`` pixels, since a
+    small window otherwise fits ``g`` to the noise.
 
     ``ρ σ²`` is the covariance of the noise with what the filter leaves of it. For a kernel under
     white noise, ``ρ`` is its central tap. For a transformer or a function it is measured locally
@@ -196,6 +205,8 @@ def _unconstrained(x: Array, y: Array, variance: Any, kept: Any, radii: Sequence
         variance - kept - kept * slope, np.maximum(rr - yr * slope, tiny), 0, 1
     )
     on_smooth = _bounded_ratio(kept - on_residue * yr, yy, -1, 1)
+    count = math.prod(2 * radius + 1 for radius in radii)
+    on_smooth *= count / (count + _PRIOR_PIXELS)
     return (x - on_smooth * smooth - on_residue * residue).astype(x.dtype)
 
 

@@ -17,7 +17,7 @@ from ..base import Restorer
 from ..metrics._error import default_data_range
 from ..metrics._pooled import pairs, pooled_error
 from ..metrics._risk import stein_risk
-from ..noise._resolve import fit_noise
+from ..noise._estimate import fit_noise
 
 _BLIND_SPOT_SPACING = 4
 
@@ -124,17 +124,26 @@ def ssim_scorer(estimator: Any, X: Any, y: Any = None, *, data_range: float | No
         for reference, result in zip(results.read_like(y), results, strict=True)
         for clean, plane in zip(reference, result, strict=True)
     ]
-    return float(np.mean(scores))
+    means = [local.mean() for local in scores if local.size]
+    if not means:
+        raise ValueError("Every pixel is missing, so there is nothing to score. Check the mask.")
+    return float(np.mean(means))
 
 
-def _similarity(clean: Array, restored: Array, data_range: float) -> float:
+def _similarity(clean: Array, restored: Array, data_range: float) -> Array:
+    """The local similarity at each valid pixel."""
+    if min(clean.shape) < 7:
+        raise ValueError(
+            f"SSIM needs 7 pixels along each axis, but an image has shape {clean.shape}. "
+            "Use psnr_scorer or mse_scorer."
+        )
     missing = np.isnan(clean) | np.isnan(restored)
     for plane in clean, restored:
         plane[missing] = np.nan
         fill_missing(plane)
     _, local = structural_similarity(clean, restored, data_range=data_range, full=True)
     inside = (slice(3, -3),) * clean.ndim  # As scikit-image: only where its 7-pixel window fits.
-    return float(local[inside][~missing[inside]].mean())
+    return local[inside][~missing[inside]]
 
 
 def sure_scorer(
@@ -206,9 +215,8 @@ def blind_spot_scorer(estimator: Any, X: Any, y: Any = None, *, noise: Any = Non
     for batch in images.batches:
         spot = np.zeros(batch.shape, bool)
         steps = _BLIND_SPOT_SPACING + 2 * radii
-        spot[
-            tuple(slice(min(s, n) // 2, None, s) for s, n in zip(steps, spot.shape, strict=True))
-        ] = 1
+        firsts = np.minimum(steps, batch.shape) // 2
+        spot[tuple(slice(first, None, s) for first, s in zip(firsts, steps, strict=True))] = True
         observed.append(batch.read())
         hidden.append(_hide(observed[-1], ndimage.binary_dilation(spot, shared)))
         spots.append(spot)

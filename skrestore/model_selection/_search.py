@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.model_selection import BaseCrossValidator, GridSearchCV
 
 from .._arrays.images import Array
-from ..noise._resolve import fit_noise
+from ..noise._estimate import fit_noise
 from ._scorers import mse_scorer, read_for, sure_scorer
 
 
