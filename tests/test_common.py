@@ -74,9 +74,13 @@ def every(base=Restorer, having=None, where=lambda estimator: True):
     return pytest.mark.parametrize("estimator", chosen, ids=label, indirect=True)
 
 
+def expects_speckle(estimator):
+    return estimator.get_params().get("noise") == "speckle"
+
+
 def passes_offsets(estimator):
-    # Unser's unconstrained weights need not sum to 1, so his formula depends on the offset.
-    return estimator.get_params().get("constrained", True)
+    # Speckle grows with the level, and Unser's unconstrained weights need not sum to 1.
+    return not expects_speckle(estimator) and estimator.get_params().get("constrained", True)
 
 
 @pytest.fixture
@@ -91,6 +95,13 @@ def scene(shape=(40, 48)):
 
 def frame(shape=(40, 48), sigma=10, seed=0):
     return np.random.default_rng(seed).normal(scene(shape), sigma)
+
+
+def frame_for(estimator, shape, sigma=10, seed=0):
+    """A frame with the kind of noise that the estimator expects, whose mean variance is sigma²."""
+    if expects_speckle(estimator):
+        sigma = sigma * scene(shape) / np.sqrt(np.mean(scene(shape) ** 2))
+    return frame(shape, sigma, seed)
 
 
 def restore(estimator, X, **parameters):
@@ -197,10 +208,11 @@ def test_transform_takes_any_size(estimator, shape):
 @every(Denoiser)
 @pytest.mark.parametrize("shape", [(2000,), (16, 20, 24)], ids=["signal", "volume"])
 def test_signals_and_volumes_are_cleaned(estimator, shape):
-    data = frame(shape)
+    data = frame_for(estimator, shape)
     result = estimator.set_params(spatial_ndim=len(shape)).fit_transform(data)
     assert result.shape == shape
-    assert np.sqrt(estimator.noise_variance_) == pytest.approx(10, rel=0.1)
+    if "noise" in estimator.get_params():
+        assert np.sqrt(estimator.noise_variance_) == pytest.approx(10, rel=0.1)
     assert error(result) < 0.7 * error(data)
 
 
@@ -208,12 +220,13 @@ def test_signals_and_volumes_are_cleaned(estimator, shape):
 
 
 def color_frame():
-    return np.stack([frame((64, 64), sigma, seed=sigma) for sigma in (3, 10, 20)], axis=-1)
+    return abs(np.stack([frame((64, 64), sigma, seed=sigma) for sigma in (3, 10, 20)], axis=-1))
 
 
 @every(having="noise")
 def test_noise_is_measured_per_channel(estimator):
-    assert_allclose(np.sqrt(estimator.fit(color_frame()).noise_variance_), [3, 10, 20], rtol=0.1)
+    image = np.stack([frame_for(estimator, (64, 64), s, seed=s) for s in (3, 10, 20)], axis=-1)
+    assert_allclose(np.sqrt(estimator.fit(image).noise_variance_), [3, 10, 20], rtol=0.1)
     assert isinstance(estimator.fit(frame()).noise_variance_, float)
 
 
@@ -408,7 +421,7 @@ def test_result_does_not_depend_on_n_jobs(estimator, dtype, monkeypatch):
 def test_transform_makes_no_choices(estimator):
     first = estimator.fit_transform(frame())
     state = pickle.dumps(estimator)
-    estimator.transform(frame(sigma=30, seed=1))
+    estimator.transform(abs(frame(sigma=30, seed=1)))
     assert pickle.dumps(estimator) == state
     assert_array_equal(estimator.transform(frame()), first)
 
@@ -438,9 +451,11 @@ SHARED_DEFAULTS = {
 def test_shared_parameters_have_their_shared_defaults(estimator):
     parameters = inspect.signature(type(estimator)).parameters
     assert {"spatial_ndim", "channel_axis", "n_jobs"} <= parameters.keys()
-    assert ("noise" in parameters) == ("strength" in parameters)
-    for name in parameters.keys() & SHARED_DEFAULTS.keys():
-        assert parameters[name].default == SHARED_DEFAULTS[name], name
+    if "denoiser" not in parameters:  # A wrapper leaves the strength to what it wraps.
+        assert ("noise" in parameters) == ("strength" in parameters)
+    defaults = SHARED_DEFAULTS | ({} if "noise_variance" in parameters else {"noise": "speckle"})
+    for name in parameters.keys() & defaults.keys():
+        assert parameters[name].default == defaults[name], name
 
 
 @every(having="noise_variance")
@@ -473,7 +488,15 @@ def test_noise_is_read_from_a_named_patch(estimator):
 def test_calibration_travels(estimator, carry, make):
     estimator.fit(make())
     other = clone(clone(estimator).set_params(noise=carry(estimator.noise_))).fit(3 * make())
-    assert_array_equal(other.noise_variance_, estimator.noise_variance_)
+    # The same speckle has nine times the variance on an image three times as bright.
+    assert_allclose(
+        other.noise_variance_,
+        estimator.noise_variance_ * (9 if expects_speckle(estimator) else 1),
+        rtol=1e-12,
+    )
+    # That alone would also follow from measuring again, so try a frame with less noise.
+    quiet = scipy.ndimage.uniform_filter1d(make(), 5, axis=0)
+    assert_allclose(other.fit(quiet).noise_variance_, estimator.noise_variance_, rtol=0.05)
 
 
 @every(having="noise_variance")
@@ -484,7 +507,7 @@ def test_fields_of_a_passed_model_can_be_searched(estimator):
     assert estimator.fit(frame()).noise_variance_ == 50
 
 
-@every(having="noise_variance")
+@every(having="strength", where=lambda estimator: not expects_speckle(estimator))
 def test_strength_multiplies_the_noise_sigma(estimator):
     expected = restore(estimator, frame(), noise_variance=100)
     assert_allclose(
@@ -524,7 +547,9 @@ def test_constant_or_saturated_half_does_not_hide_the_noise(estimator, rng, leve
     image = rng.normal(100, 10, (96, 96))
     image[:, 45:] = level
     assert np.isfinite(estimator.fit_transform(image)).all()
-    assert np.sqrt(estimator.noise_variance_) == pytest.approx(10, rel=0.06)
+    # Speckle's variance is a mean over all pixels, the constant ones too.
+    expected = np.sqrt(np.mean(image**2)) / 10 if expects_speckle(estimator) else 10
+    assert np.sqrt(estimator.noise_variance_) == pytest.approx(expected, rel=0.06)
 
 
 @every(Denoiser)
@@ -545,7 +570,8 @@ def test_uint8_step_stays_sharp(estimator):
 def test_bright_float32_background_does_not_cancel(estimator, rng):
     image = (3e4 + rng.normal(0, 2, (64, 64))).astype("f4")
     result = estimator.fit_transform(image)
-    assert np.sqrt(estimator.noise_variance_) == pytest.approx(2, rel=0.06)
+    if "noise" in estimator.get_params():
+        assert np.sqrt(estimator.noise_variance_) == pytest.approx(2, rel=0.06)
     same = image - 3e4 if passes_offsets(estimator) else image.astype("f8")
     assert_allclose(result - image, restore(estimator, same) - same, atol=0.05)
 

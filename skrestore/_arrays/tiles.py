@@ -180,9 +180,10 @@ def _load(
     source = batch.data[index].swapaxes(0, 1)
     data = np.empty((*source.shape[:2], *(span.stop - span.start for span in region)), batch.dtype)
     inside = _relative(seen, region)
-    data[(..., *inside)] = source
+    interior = data[:, :, *inside]
+    interior[...] = source
     if batch.mask is not None:
-        data[(..., *inside)][batch.mask[index].swapaxes(0, 1)] = np.nan
+        interior[batch.mask[index].swapaxes(0, 1)] = np.nan
     _reflect(data, inside)
     if batch.data.dtype.kind != "f" and batch.mask is None:
         return data, None
@@ -196,7 +197,7 @@ def _load(
         filled = batch.read((samples, slice(None), *wider))
         for plane in filled.reshape(-1, *filled.shape[2:]):
             fill_missing(plane, reach)
-        data[(..., *inside)] = filled[(..., *_relative(seen, wider))].swapaxes(0, 1)
+        interior[...] = filled[:, :, *_relative(seen, wider)].swapaxes(0, 1)
         _reflect(data, inside)
         peak = float(np.abs(data).max())
     refuse_infinite(peak)
