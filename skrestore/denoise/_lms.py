@@ -1,0 +1,177 @@
+"""Hadhoud and Thomas's filter, whose weights learn as it moves over the image."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._arrays import box
+from .._arrays.images import Array, Images
+from .._arrays.tiles import Tile, Tiling
+from .._ext import kernel
+from .._parameters import Rule, number
+from ..base import Denoiser
+from ..noise._correlation import along
+from ..noise._law import Law
+
+# By number of axes, the width of the blocks in which the weights learn without a restart.
+_BLOCK = {1: 1024, 2: 32, 3: 12}
+# By number of axes, the radius of a box of about 25 pixels, in which errors are averaged.
+_ERROR_RADIUS = {1: 12, 2: 2, 3: 1}
+_NEGLIGIBLE_CORRELATION = 0.25
+
+
+class LMSFilter(Denoiser):
+    """Predict each pixel from its neighbours, with weights learned by least mean squares.
+
+    Noise cannot be predicted, so the weights learn the scene alone. This suits regular texture,
+    such as stripes, which a local mean wipes out.
+
+    Parameters
+    ----------
+    size : int, or one per axis, default=5
+        Full width of the predictor, in taps; odd.
+    learning_rate : float, default=0.03
+        The normalised step, from 0 to 1. Larger follows the scene faster and jitters more.
+    $shared
+
+    Attributes
+    ----------
+    noise_ : noise model
+    noise_variance_ : float, or ndarray with one per channel
+    delay_ : tuple of int
+        The spacing of the taps along each axis: 1 for white noise, and otherwise far enough
+        that the noise cannot be predicted from them.
+
+    See Also
+    --------
+    LeeFilter : Faster, and as good where the scene has no regular texture.
+
+    Notes
+    -----
+    With ``m`` the mean of a pixel's neighbours and ``u`` their differences from it, the error
+    of the prediction is ``e = x - m - w · u``, and the weights move by
+    ``learning_rate * e * u / (u · u + e²)``. The result is ``x - min(σ² / P, 1) * e``, where
+    ``P`` is the local mean of ``e²`` and the prediction is held within the neighbours' range.
+
+    This departs from the thesis in four ways. The step is normalised and the mean removed, so
+    that neither the scale nor the offset of the image matters. The window is centred, since a
+    causal one shifts the image. The part of the error that noise does not explain is kept,
+    which makes the best predictor the Wiener filter; a large `strength` returns the bare
+    prediction. And the weights restart from zero in each block of a fixed grid (32 by 32 pixels
+    in an image), which they cross back and forth, so that blocks can run in parallel.
+
+    References
+    ----------
+    Hadhoud and Thomas (1988), The two-dimensional adaptive LMS (TDLMS) algorithm.
+
+    Das (1996), thesis on adaptive-neighborhood filtering, section 2.4.
+
+    Examples
+    --------
+    >>> import numpy as np, skrestore as skr
+    >>> stripes = 40 * np.sin(2.0 * np.arange(64)) * np.ones((64, 1))
+    >>> noisy = skr.GaussianNoise(variance=100).simulate(stripes, random_state=0)
+    >>> restored = skr.LMSFilter(noise_variance=100).fit_transform(noisy)
+    >>> bool(np.std(restored - stripes) < 7)
+    True
+    """
+
+    _rules: ClassVar[dict[str, Rule]] = {"learning_rate": number(0, 1)}
+
+    def __init__(
+        self,
+        size: Any = 5,
+        *,
+        learning_rate: float = 0.03,
+        noise: Any = None,
+        noise_variance: Any = None,
+        strength: float = 1.0,
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.size = size
+        self.learning_rate = learning_rate
+        self.noise = noise
+        self.noise_variance = noise_variance
+        self.strength = strength
+        self.spatial_ndim = spatial_ndim
+        self.channel_axis = channel_axis
+        self.n_jobs = n_jobs
+
+    def _fit(self, images: Images) -> None:
+        laws = self._laws(images)
+        self.delay_ = tuple(
+            max(_delay(law, axis) for law in laws)
+            for axis in np.eye(images.ndim, dtype=int).tolist()
+        )
+
+    def _spans(self) -> list[int]:
+        return [radius * delay for radius, delay in zip(self._radii(), self.delay_, strict=True)]
+
+    def _reach(self) -> tuple[int, ...]:
+        beyond = _BLOCK[self.spatial_ndim] - 1 + _ERROR_RADIUS[self.spatial_ndim]
+        return tuple(span + beyond for span in self._spans())
+
+    def _tiling(self) -> Tiling:
+        # Joined images would not each start on the grid.
+        return Tiling(self._reach(), stackable=False)
+
+    def _handles(self, noise: Law) -> bool:
+        return noise.coefficients is not None
+
+    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array]:
+        radii = (_ERROR_RADIUS[self.spatial_ndim],) * self.spatial_ndim
+        restored = []
+        for plane, noise in zip(tile.data, laws, strict=True):
+            errors = self._errors(plane, tile.origin)
+            expected: Array | float = noise.variance
+            if not noise.is_additive:
+                expected = np.maximum(box.mean(noise.variance_of(plane), radii), 0)
+            power = np.maximum(box.mean(errors * errors, radii), np.finfo(plane.dtype).tiny)
+            restored.append(plane - np.minimum(expected, power) / power * errors)
+        return restored
+
+    def _errors(self, plane: Array, origin: Sequence[int]) -> Array:
+        """The prediction errors, in the blocks of the image's grid that the tile holds whole."""
+        block = _BLOCK[plane.ndim]
+        starts = [
+            range(span + -(first + span) % block, length - span - block + 1, block)
+            for first, span, length in zip(origin, self._spans(), plane.shape, strict=True)
+        ]
+        taps = [range(-s, s + 1, d) for s, d in zip(self._spans(), self.delay_, strict=True)]
+        corners, steps = (
+            np.array([box.flat_step(at, plane.shape) for at in itertools.product(*axes)], np.int64)
+            for axes in (starts, taps)
+        )
+        errors = np.zeros_like(plane)
+        if steps.any():
+            kernel("adaptive").lms_errors(
+                plane.ravel(),
+                corners,
+                _back_and_forth(block, plane.shape),
+                steps[steps != 0],
+                float(self.learning_rate),
+                errors.ravel(),
+            )
+        return errors
+
+
+def _delay(noise: Law, axis: Sequence[int]) -> int:
+    """The first lag along an axis at which the noise is nearly independent."""
+    if noise.correlation is None:
+        return 1
+    radius = max(noise.correlation.shape)
+    beyond = along(noise.correlation, axis, radius)[radius:]
+    return int(np.argmax(abs(beyond) < _NEGLIGIBLE_CORRELATION))
+
+
+def _back_and_forth(block: int, shape: Sequence[int]) -> Array:
+    """The flat offsets of a block's pixels, in an order in which each touches the last."""
+    path, stride = np.zeros(1, np.int64), 1
+    for length in reversed(shape):
+        path = np.concatenate([path[:: -1 if i % 2 else 1] + i * stride for i in range(block)])
+        stride *= length
+    return path
