@@ -55,7 +55,7 @@ def sentinel() -> Table:
     table = Table(
         "Sentinel-1",
         f"Intensity of {len(crops)} single-look crops, with the looks measured on each: the range "
-        "over the crops of the mean of noisy ÷ restored, and of the restored mean ÷ the noisy mean.",
+        "over the crops of the mean of noisy ÷ restored, and of restored mean ÷ noisy mean.",
         ["Method", "Looks", "Mean of the ratio", "Ratio of the means", "Target"],
     )
     for method in METHODS:
@@ -88,7 +88,11 @@ def das() -> Table:
         "MedianFilter(3)": error(skr.MedianFilter(3)),
     }
     for method in (skr.LMSFilter, skr.AdaptiveWindowFilter, skr.AdaptiveNeighborhoodFilter):
-        additive[f"{method.__name__}, additive"] = error(method(noise="gaussian"))
+        errors = [
+            (method(noise_variance=np.var(x - clean)).fit_transform(x) - clean) ** 2
+            for x, clean in zip(noisy, images, strict=True)
+        ]
+        additive[f"{method.__name__}, additive"] = float(np.mean(errors))
     kuan = error(skr.KuanFilter(3))
     radar = {method.__name__: error(method()) for method in METHODS[:3]}
     regions = error(skr.AdaptiveNeighborhoodFilter(noise="speckle"))
@@ -96,8 +100,9 @@ def das() -> Table:
     table = Table(
         "Das's Table 3.3",
         "Mean squared error on images 1 to 7 of Set12 under gamma noise of mean 1 and variance "
-        "0.05, which is measured. The additive filters take it for Gaussian noise. In the thesis, "
-        "on other images, the adaptive neighbourhood has 0.74 of the error of Kuan's 3×3 filter.",
+        "0.05, which is measured. The additive filters are given each image's true mean noise "
+        "variance. In the thesis, on other images, the adaptive neighbourhood has 0.74 of the "
+        "error of Kuan's 3×3 filter.",
         ["Method", "MSE", "÷ KuanFilter(3)", "Target"],
     )
     for name, value in {**additive, "KuanFilter(3)": kuan, **radar}.items():

@@ -52,7 +52,8 @@ class AdaptiveNeighborhoodFilter(Denoiser):
     With the mean ``m`` and the variance ``v`` of the noisy pixels in a region, the result is
     ``m + w * (x - m)``. Under multiplicative or shot noise ``w`` is the weight of `KuanFilter`.
     Under additive noise it is ``max(1 - sqrt(σ² / v), 0)``, the adaptive-neighbourhood noise
-    subtraction of eq. 2.24.
+    subtraction of eq. 2.24. A flat field keeps its mean, but at one look a scene of many point
+    targets loses several percent of it, which `KuanFilter` keeps.
 
     Regions are 8-connected (26-connected in a volume). Their growth departs from the thesis,
     whose rule of widening the tolerance until four pixels join leaves most of the noise:

@@ -60,7 +60,8 @@ class KuanFilter(_RadarFilter):
     With local mean ``m``, local variance ``v`` and speckle of relative variance ``c²`` (one over
     the looks, in intensity), the result is ``m + w * (x - m)`` with
     ``w = max(1 - c² m² / v, 0) / (1 + c²)``. Das's eq. 2.31 puts ``v`` where the scene's variance
-    ``(v - c² m²) / (1 + c²)`` belongs; this is Kuan's own form.
+    ``(v - c² m²) / (1 + c²)`` belongs; this is Kuan's own form. Since ``w`` is at most a
+    half at one look, a point target then spreads over its window: prefer `GammaMAPFilter` there.
 
     Under other noise, its variance at level ``m`` replaces ``c² m²``, which gives `LeeFilter`.
 
@@ -204,7 +205,8 @@ class GammaMAPFilter(_RadarFilter):
 
     The textbook filter has ``a - L - 1`` for ``a - L``. That is the mode of a skewed density,
     which lies below its mean, so it darkens the image. This one takes the mode of the logarithm,
-    which returns ``m`` for ``x = m`` and keeps the level.
+    which returns ``m`` for ``x = m`` and keeps the level of a flat field. Strong texture, as in
+    a town, still loses several percent of its mean, which `KuanFilter` keeps.
 
     Amplitude speckle is treated as gamma speckle of the same relative variance. Other noise is
     made additive, where both densities are Gaussian and the most probable value is Lee's.
