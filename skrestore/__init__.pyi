@@ -2,9 +2,18 @@ from . import compat as compat
 from . import metrics as metrics
 from ._versions import show_versions as show_versions
 from .compat._function import as_function as as_function
+from .denoise._adaptive_window import AdaptiveWindowFilter as AdaptiveWindowFilter
 from .denoise._function import FunctionDenoiser as FunctionDenoiser
 from .denoise._lee import LeeFilter as LeeFilter
+from .denoise._lms import LMSFilter as LMSFilter
+from .denoise._neighborhood import AdaptiveNeighborhoodFilter as AdaptiveNeighborhoodFilter
+from .denoise._plain import MeanFilter as MeanFilter
+from .denoise._plain import MedianFilter as MedianFilter
 from .denoise._post_filter import LeastSquaresPostFilter as LeastSquaresPostFilter
+from .denoise._radar import FrostFilter as FrostFilter
+from .denoise._radar import GammaMAPFilter as GammaMAPFilter
+from .denoise._radar import KuanFilter as KuanFilter
+from .denoise._stabilized import Stabilized as Stabilized
 from .model_selection._scorers import blind_spot_scorer as blind_spot_scorer
 from .model_selection._scorers import mse_scorer as mse_scorer
 from .model_selection._scorers import psnr_scorer as psnr_scorer
@@ -12,6 +21,11 @@ from .model_selection._scorers import ssim_scorer as ssim_scorer
 from .model_selection._scorers import sure_scorer as sure_scorer
 from .model_selection._search import WholeImageSplit as WholeImageSplit
 from .model_selection._search import tune as tune
+from .noise._estimate import estimate_noise as estimate_noise
 from .noise._gaussian import GaussianNoise as GaussianNoise
+from .noise._poisson import PoissonGaussianNoise as PoissonGaussianNoise
+from .noise._quantization import QuantizationNoise as QuantizationNoise
+from .noise._speckle import SpeckleNoise as SpeckleNoise
+from .noise._tabulated import TabulatedNoise as TabulatedNoise
 
 __version__: str

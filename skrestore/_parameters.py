@@ -134,7 +134,10 @@ _SHARED_RULES: dict[str, Rule] = {
 
 def check_parameters(estimator: object, own_rules: Mapping[str, Rule]) -> None:
     """Apply the shared rules, and the class's own in their place, to what the estimator holds."""
-    held = vars(estimator)
+    check_values(vars(estimator), own_rules)
+
+
+def check_values(held: Mapping[str, Any], own_rules: Mapping[str, Rule]) -> None:
     for name, rule in {**_SHARED_RULES, **own_rules}.items():
         if name in held:
             rule(name, held[name])

@@ -13,20 +13,21 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from ._arrays.images import Array, Images, read_images
+from ._arrays.images import Array, Batch, Images, read_images
 from ._arrays.threads import thread_count
 from ._arrays.tiles import Tile, Tiling, restore_batch
 from ._parameters import Rule, check_parameters, describe_shared, per_axis
 from .metrics._pooled import pooled_error
 from .metrics._risk import stein_risk
+from .noise._estimate import fit_noise
 from .noise._law import AdditiveLaw, Law
 from .noise._model import NoiseModel
-from .noise._resolve import fit_noise
 
 __all__ = ["Denoiser", "Restorer"]
 
 # fit reads only a sample of larger inputs; transform then finds any infinite value.
 _MOST_PIXELS_CHECKED = 1 << 18
+_FLAT_FIELD_SIDES = {1: 25600, 2: 160, 3: 30}
 
 
 class Restorer(TransformerMixin, BaseEstimator):
@@ -235,24 +236,57 @@ class Denoiser(Restorer):
         """The formula, for a method that needs more of the tile than one channel's pixels."""
         return [self._restore(plane, law) for plane, law in zip(tile.data, laws, strict=True)]
 
+    def _fit_images(self, images: Images) -> Self:
+        super()._fit_images(images)
+        self._leftover = [1.0]
+        laws = self._laws(images)
+        if any(not (law.is_additive or self._handles(law)) for law in laws):
+            self._leftover = self._measure_leftover(images, laws)
+        return self
+
+    def _measure_leftover(self, images: Images, laws: Sequence[Law]) -> list[float]:
+        """The share of each channel's noise that the method leaves, as the inverse feels it.
+
+        The unbiased inverse is made for noise-free values, and would brighten what a mild filter
+        gives. The share is chosen so that a simulated flat field keeps its mean.
+        """
+        pixels = np.nan_to_num(images.sample_pixels(), nan=0.0)
+        levels = [law.normalize(own.mean()) for law, own in zip(laws, pixels, strict=True)]
+        flat = np.multiply.outer(levels, np.ones((_FLAT_FIELD_SIDES[images.ndim],) * images.ndim))
+        noisy = np.array([self.noise_._damage(flat, laws, np.random.default_rng(0))])
+        field = Images([Batch(noisy, noisy, None, 1)])
+        (restored,) = self._transform_images(field, thread_count(self.n_jobs))
+        shares = []
+        for law, before, after in zip(laws, noisy[0], restored[0], strict=True):
+            gap = 0.0
+            if not self._handles(law):
+                gap = law.expected_level(law.stabilize(after)).mean() - after.mean()
+            lost = law.normalize(before).mean() - after.mean()
+            shares.append(float(np.clip(1 - lost / gap, -1, 1)) if gap else 0.0)
+        return shares
+
     def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
         strength = vars(self).get("strength", 1.0)
-        planes, seen = [], []
+        planes, seen, blanks = [], [], []
         for plane, law in zip(tile.data, laws, strict=True):
             law.check(plane)
+            plane, blank = law.normalize(plane), None
             if self._handles(law):
-                planes.append(law.normalize(plane))
                 seen.append(law if strength == 1 else law.stronger(strength))
             else:
-                planes.append(law.stabilize(law.normalize(plane)))
+                plane, blank = law.set_aside(plane)
+                plane = law.stabilize(plane)
                 seen.append(AdditiveLaw(float(strength) ** 2, correlation=law.correlation))
-        restored = self._restore_channels(replace(tile, data=_stack(planes)), seen)
-        return _stack(
-            [
-                plane if self._handles(law) else law.unstabilize(plane)
-                for plane, law in zip(restored, laws, strict=True)
-            ]
-        )
+            planes.append(plane)
+            blanks.append(blank)
+        restored = list(self._restore_channels(replace(tile, data=_stack(planes)), seen))
+        for channel, (law, blank) in enumerate(zip(laws, blanks, strict=True)):
+            if not self._handles(law):
+                leftover = self._leftover[channel % len(self._leftover)]
+                restored[channel] = law.unstabilize(restored[channel], leftover)
+            if blank is not None:
+                restored[channel][blank] = 0
+        return _stack(restored)
 
 
 def _stack(planes: Sequence[Array]) -> Array:

@@ -143,9 +143,10 @@ class Images:
             transform(images.give_back([batch.data for batch in images.batches]))
         )
 
-    def per_channel(self, values: Sequence[float]) -> Any:
+    def per_channel(self, values: Sequence[Any]) -> Any:
         """A measurement as users see it: a float, or an array if there is a channel axis."""
-        return np.array(values, dtype=float) if self.has_channels else float(values[0])
+        array = np.array(values, dtype=float)
+        return array if self.has_channels else array[0] if array.ndim > 1 else float(array[0])
 
     def crops(self, most: int = 1 << 21) -> list[Array]:
         """The images as ``__iter__`` gives them, or evenly spread parts of about ``most`` pixels."""

@@ -1,7 +1,11 @@
 # Each kernel file is compiled once per instruction set, as <kernel>_<build>.
 # The sources are not installed, so a kernel can never run as plain Python.
 kernels = [
+  'adaptive',
+  'blend',
   'cascade',
+  'frost',
+  'region',
   'window',
 ]
 

@@ -1,7 +1,7 @@
 """A sample of small blocks from the images, as levels and cosine-transform coefficients."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, reduce
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import fft
 from .._arrays.images import Array, Images, peak_of, refuse_infinite, scattered
 
 # Enough for sigma to 0.3% on a flat image, which is finer than any method can use.
-MOST_BLOCKS = 6000
+_MOST_BLOCKS = 6000
 
 
 def dct_matrix(size: int) -> Array:
@@ -82,6 +82,14 @@ class Blocks:
     def low(self) -> Array:
         return self.band_power(~high_band(self.shape) & (frequencies(self.shape) > 0))
 
+    @cached_property
+    def tails(self) -> float:
+        """The typical variance over level², up to 1: how heavy the tails are if this is speckle."""
+        levels, power = self.levels[self.usable], self.low[self.usable]
+        if not len(levels) or (levels <= 0).any():
+            return 0.0
+        return min(float(np.median(power / (levels / self.unit) ** 2)), 1.0)
+
     def unclipped(self, *, floor: bool = True) -> Array:
         """Indices of the usable blocks, without the clipped ones if enough others remain."""
         clipped = self.at_ceiling | (self.at_floor & floor)
@@ -128,22 +136,17 @@ def gather(images: Images, shape: tuple[int, ...], most: int) -> tuple[Array, Ar
     return values.swapaxes(0, 1), np.concatenate(corners)
 
 
-def sample_blocks(images: Images) -> list[Blocks]:
-    """Blocks at the same places in each channel.
+def sample_blocks(images: Images, repeats: bool = False) -> list[Blocks]:
+    """Blocks at the same places in each channel; with ``repeats``, of differences of frames.
 
     Where missing pixels or blank areas spoil most of them, the sample is taken again: denser, and
     then with blocks small enough to fit between scattered missing pixels.
     """
-    for width, most in (
-        (8, MOST_BLOCKS),
-        (8, 8 * MOST_BLOCKS),
-        (4, 8 * MOST_BLOCKS),
-        (2, MOST_BLOCKS),
-    ):
-        shape = block_shape(images, width)
-        values, corners = gather(images, shape, most)
+    for width, factor in (8, 1), (8, 8), (4, 8), (2, 1):
+        most = factor * _MOST_BLOCKS
+        values, corners = _gather_noise(images, block_shape(images, width), most, repeats)
         channels = [describe(channel, corners) for channel in values]
-        if most == MOST_BLOCKS and len(corners) >= 0.9 * most:
+        if factor == 1 and len(corners) >= 0.9 * most:
             enough = max(blocks.usable.sum() for blocks in channels) >= most / 8
         else:
             complete = min((~np.isnan(blocks.levels)).sum() for blocks in channels)
@@ -151,6 +154,51 @@ def sample_blocks(images: Images) -> list[Blocks]:
         if enough:
             break
     return channels
+
+
+def sample_coarse_blocks(
+    images: Images, shape: tuple[int, ...], binning: int, repeats: bool = False
+) -> list[Blocks]:
+    """Blocks of ``shape`` from the images, averaged over bins of ``binning`` along its axes."""
+    wide = tuple(n * binning if n > 1 else 1 for n in shape)
+    values, corners = _gather_noise(images, wide, _MOST_BLOCKS // 2, repeats)
+    for axis in (2 + axis for axis, n in enumerate(shape) if n > 1):
+        lines = values.swapaxes(0, axis)
+        values = np.mean([lines[k::binning] for k in range(binning)], axis=0).swapaxes(0, axis)
+    return [describe(channel, corners) for channel in values]
+
+
+def _gather_noise(
+    images: Images, shape: tuple[int, ...], most: int, repeats: bool
+) -> tuple[Array, Array]:
+    if not repeats:
+        return gather(images, shape, most)
+    (first, corners), (second, _) = (gather(side, shape, most) for side in _in_pairs(images))
+    axes = tuple(range(2, first.ndim))
+    noise = (first - second) / math.sqrt(2)
+    level = (first + second).mean(axes, keepdims=True) / 2
+    return noise - noise.mean(axes, keepdims=True) + level, corners
+
+
+def _in_pairs(frames: Images) -> tuple[Images, Images]:
+    """Each frame but the last, and the one after it."""
+    singles = [
+        replace(batch, data=batch.data[span], mask=None if batch.mask is None else batch.mask[span])
+        for batch in frames.batches
+        for span in (slice(i, i + 1) for i in range(len(batch.data)))
+    ]
+    shapes = sorted({frame.shape for frame in singles})
+    if len(singles) < 2 or len(shapes) > 1:
+        raise ValueError(
+            f"repeats=True needs two or more frames of one size, got {len(singles)} of shape "
+            f"{shapes}. Pass a stack or a list of aligned frames, or repeats=False."
+        )
+    return Images(singles[:-1]), Images(singles[1:])
+
+
+def to_pixels(blocks: Blocks, chosen: Array) -> Array:
+    """The chosen blocks' pixels less their means, in units of ``blocks.unit``."""
+    return blocks.coefficients[chosen] @ _transform(blocks.shape).T
 
 
 def describe(values: Array, corners: Array) -> Blocks:

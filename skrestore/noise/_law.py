@@ -68,6 +68,10 @@ class Law:
         """An unbiased estimate of each pixel's variance from its own noisy value."""
         return self.variance_at(noisy) / (1 + (self.coefficients or (0, 0, 0))[2])
 
+    def set_aside(self, noisy: Array) -> tuple[Array, Array | None]:
+        """Stand-ins for the values that ``stabilize`` cannot take, and where the result is zero."""
+        return noisy, None
+
     def stabilize(self, noisy: Array) -> Array:
         """Transform values so that their noise has unit variance at every level."""
         raise NotImplementedError

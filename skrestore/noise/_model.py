@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 
 from .._arrays.images import Array, Images, as_numbers, read_images
 from .._parameters import Rule, check_parameters, describe_shared
-from ._correlation import shaped
+from ._correlation import at_lags, shaped
 from ._law import Law
 from ._survey import Survey
 
@@ -24,6 +24,8 @@ class NoiseModel(BaseEstimator):
     """
 
     _fields: ClassVar[tuple[str, ...]]
+    _field_ndim: ClassVar[int] = 0  # Of one channel's value.
+    _settings: ClassVar[tuple[str, ...]] = ()  # Fitted too, but shared by all channels.
     _rules: ClassVar[dict[str, Rule]] = {}
 
     correlation: Any
@@ -69,7 +71,12 @@ class NoiseModel(BaseEstimator):
         fitted = dict(given)
         open_fields = [name for name, value in given.items() if value is None]
         images = survey.images
+        self.correlation_ = "white" if self.correlation is None else self.correlation
         if open_fields:
+            if self.correlation is not None:
+                survey.covariance = self._covariance(images.n_channels, images.ndim)
+            elif (covariance := survey.covariance) is not None:
+                self.correlation_ = covariance if len(covariance) > 1 else covariance[0, 0]
             measured = [
                 self._measure(survey, channel, **fields)
                 for channel, fields in enumerate(self._by_channel(given, images.n_channels))
@@ -78,7 +85,6 @@ class NoiseModel(BaseEstimator):
                 fitted[name] = images.per_channel([fields[name] for fields in measured])
         for name, value in fitted.items():
             setattr(self, name + "_", value)
-        self.correlation_ = "white" if self.correlation is None else self.correlation
         return self
 
     def _value(self, name: str) -> Any:
@@ -94,7 +100,7 @@ class NoiseModel(BaseEstimator):
     def _filled(self, images: Images) -> Self:
         """A fitted copy that holds every field as a parameter, and so survives ``clone``."""
         filled = copy.copy(self)
-        for name in (*self._fields, "correlation"):
+        for name in (*self._fields, *self._settings, "correlation"):
             setattr(filled, name, self._value(name))
             setattr(filled, name + "_", self._value(name))
         filled.patch, filled.spatial_ndim = None, images.ndim
@@ -103,7 +109,7 @@ class NoiseModel(BaseEstimator):
     def _by_channel(self, fields: dict[str, Any], n_channels: int) -> list[dict[str, Any]]:
         channels: list[dict[str, Any]] = [{} for _ in range(n_channels)]
         for name, value in fields.items():
-            values = [value] if np.ndim(value) == 0 else list(value)
+            values = [value] if value is None or np.ndim(value) == self._field_ndim else list(value)
             if len(values) not in (1, n_channels):
                 raise ValueError(
                     f"The noise {name} has {len(values)} values, one per channel, but the image "
@@ -144,7 +150,9 @@ class NoiseModel(BaseEstimator):
         ]
 
     def _n_channels(self) -> int:
-        return max(len(np.atleast_1d(self._value(name))) for name in self._fields)
+        return max(
+            len(v) if np.ndim(v) > self._field_ndim else 1 for v in map(self._value, self._fields)
+        )
 
     def variance_at(self, level: Any) -> Any:
         """The variance of the observed values where their mean is ``level``.
@@ -230,14 +238,14 @@ class NoiseModel(BaseEstimator):
         is_legacy = isinstance(random_state, np.random.RandomState)
         rng = np.random.default_rng(random_state.randint(2**31) if is_legacy else random_state)
 
-        def damage(clean: Array, laws: list[Law]) -> list[Array]:
-            normal = rng.standard_normal(clean.shape)
-            covariance = self._covariance(len(laws), clean.ndim - 1)
-            if covariance is not None:
-                normal = shaped(normal, covariance)
-            return [law.observe(*pair, rng) for law, *pair in zip(laws, clean, normal, strict=True)]
+        return self._map(image, lambda clean, laws: self._damage(clean, laws, rng))
 
-        return self._map(image, damage)
+    def _damage(self, clean: Array, laws: Sequence[Law], rng: Any) -> list[Array]:
+        normal = rng.standard_normal(clean.shape)
+        covariance = self._covariance(len(laws), clean.ndim - 1)
+        if covariance is not None:
+            normal = shaped(normal, covariance)
+        return [law.observe(x, n, rng) for law, x, n in zip(laws, clean, normal, strict=True)]
 
     def summary(self) -> str:
         """Describe the noise in a sentence or two.
@@ -246,7 +254,21 @@ class NoiseModel(BaseEstimator):
         -------
         text : str
         """
-        return self._describe() + "."
+        correlation = self._value("correlation")
+        if isinstance(correlation, str):
+            return self._describe() + ". It is white."
+        array = np.asarray(correlation)
+        covariance = self._covariance(
+            len(array) if array.ndim > self.spatial_ndim else 1, self.spatial_ndim
+        )
+        assert covariance is not None
+        steps = np.eye(self.spatial_ndim, dtype=int)
+        nearest = np.mean([at_lags(covariance[c, c], steps) for c in range(len(covariance))], 0)
+        text = f"{self._describe()}. Neighbours along the axes are correlated by "
+        text += " and ".join(f"{value:.2f}" for value in nearest)
+        if len(covariance) > 1 and covariance[0, 1].any():
+            text += f", and the first two channels by {at_lags(covariance[0, 1], 0 * steps[0]):.2f}"
+        return text + "."
 
 
 def figures(values: Any) -> str:

@@ -5,31 +5,140 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.images import Images
-from ._blocks import Blocks, sample_blocks
-from ._flat import flat_blocks
+from .._arrays.images import Array, Images
+from ._blocks import Blocks, sample_blocks, sample_coarse_blocks, to_pixels
+from ._correlation import within_box
+from ._covariance import measure_covariance
+from ._curve import Curve, best_form, measure_curve
+from ._flat import Bands, flat_blocks, read_bands
 from ._patch import cut_patch, patch_moments
+
+# Real noise is neither quite Gaussian nor quite as correlated as measured; see flat_blocks.
+_WHITE_SLACK, _CORRELATED_SLACK = 1.2, 1.25
 
 
 class Survey:
-    """Images, or the flat ``patch`` of each, as evidence about their noise."""
+    """Images, or the flat ``patch`` of each, as evidence about their noise.
 
-    def __init__(self, images: Images, patch: Any = None) -> None:
-        self.is_flat = patch is not None
-        self.images = cut_patch(images, patch) if self.is_flat else images
+    With ``repeats``, the images are frames of one scene, and their differences are the noise.
+    """
+
+    def __init__(self, images: Images, patch: Any = None, repeats: bool = False) -> None:
+        self.images = images if patch is None else cut_patch(images, patch)
+        self._is_flat = patch is not None and not repeats
+        self._repeats = repeats
+        self._curves: dict[int, Curve] = {}
 
     @cached_property
     def blocks(self) -> list[Blocks]:
-        return sample_blocks(self.images)
+        return sample_blocks(self.images, self._repeats)
 
-    def variance(self, channel: int) -> float:
-        """The variance of noise that is the same at every level."""
-        if self.is_flat:
+    @cached_property
+    def pixels(self) -> Array:
+        return self.images.sample_pixels()
+
+    @cached_property
+    def covariance(self) -> Array | None:
+        """The correlation as ``(channel, channel, *lags)``, or ``None``. Set it if it is known."""
+
+        def coarse(binning: int) -> list[Blocks]:
+            return sample_coarse_blocks(self.images, self.blocks[0].shape, binning, self._repeats)
+
+        return measure_covariance(self.blocks, coarse)
+
+    def correlation(self, channel: int) -> Array | None:
+        own = None if self.covariance is None else self.covariance[channel, channel]
+        return own if own is not None and np.count_nonzero(own) > 1 else None
+
+    @cached_property
+    def _bands(self) -> list[Bands]:
+        return [read_bands(blocks, self.correlation(c)) for c, blocks in enumerate(self.blocks)]
+
+    def _slack(self, channel: int) -> float:
+        return _WHITE_SLACK if self.correlation(channel) is None else _CORRELATED_SLACK
+
+    def flat(self, channel: int, slack: float = 1.0) -> Array:
+        """Indices of the flat blocks, under noise that is the same at every level."""
+        chosen = self.blocks[channel].unclipped()
+        slack = slack if self.correlation(channel) is None else max(slack, _CORRELATED_SLACK)
+        return chosen[flat_blocks(self._bands[channel].of(chosen), slack)]
+
+    def variance(self, channel: int, slack: float = 1.0) -> float:
+        """The noise's variance; its mean over the image if it plainly depends on the level."""
+        if self._is_flat:
             _, variances, freedoms = patch_moments(self.images, channel)
             return float(np.average(variances, weights=freedoms))
+        curve = self.curve(channel)
+        if self.has_levels(channel):
+            form = best_form([curve], ["gaussian", "speckle", "poisson"])
+            if form != "gaussian":  # The flattest blocks would be the darkest ones.
+                blocks = self.blocks[channel]
+                levels = blocks.levels[blocks.usable]
+                return float(np.interp(levels, curve.levels, curve.forms[form]).mean())
+        flat = self.flat(channel, slack)
+        return float(self._bands[channel].high[flat].mean()) if len(flat) else 0.0
+
+    def _flat_in_proportion(self, channel: int) -> tuple[Array, float]:
+        """The flat blocks and their variance over level², under multiplicative noise."""
         blocks = self.blocks[channel]
-        chosen = blocks.unclipped()
+        chosen = blocks.unclipped(floor=False)
+        chosen = chosen[blocks.levels[chosen] > 0]
         if not len(chosen):
-            return 0.0
-        flat = chosen[flat_blocks(blocks.low[chosen], blocks.high[chosen])]
-        return float(blocks.high[flat].mean(dtype=float)) * blocks.unit**2
+            return chosen, 0.0
+        low, high = (band[chosen] / blocks.levels[chosen] ** 2 for band in self._bands[channel][:2])
+        # The stronger the speckle, the heavier its tail and the more slack it needs.
+        slack = max(1 + min(1.2 * np.sqrt(np.median(high)), 1), self._slack(channel))
+        flat = flat_blocks(Bands(low, high, self.correlation(channel) is None), slack)
+        return chosen[flat], float(high[flat].mean())
+
+    def relative_variance(self, channel: int) -> float:
+        """The variance over the squared level, of noise that multiplies the signal."""
+        if self._is_flat:
+            means, variances, freedoms = patch_moments(self.images, channel)
+            return float(np.average(variances / np.where(means, means, 1) ** 2, weights=freedoms))
+        _, ratio = self._flat_in_proportion(channel)
+        # A block's own mean follows its noise a little, and hides that much of it.
+        hidden = ratio * within_box(self.correlation(channel), self.blocks[channel].shape)
+        return ratio / (1 - min(hidden, 0.5))
+
+    def skewness(self) -> float:
+        """The skewness of multiplicative noise over its sigma / mean; NaN if too uncertain."""
+        if self._repeats:  # A difference of frames has none.
+            return Survey(self.images).skewness()
+        seconds, thirds, count, kept = [], [], 0, 1.0
+        for channel, blocks in enumerate(self.blocks):
+            flat = self._flat_in_proportion(channel)[0][:2000]
+            ratios = to_pixels(blocks, flat) * (blocks.unit / blocks.levels[flat, None])
+            seconds.append((ratios * ratios).sum())
+            thirds.append((ratios * ratios * ratios).sum())
+            count += ratios.size
+            kept = 1 - within_box(self.correlation(channel), blocks.shape)
+        # The ratio's standard error is about sqrt(6 / sum of squares), on overlapping blocks.
+        return count * sum(thirds) / sum(seconds) ** 2 / kept if sum(seconds) > 150 else np.nan
+
+    def curve(self, channel: int) -> Curve:
+        """The variance in bins of level."""
+        if channel not in self._curves:
+            blocks = self.blocks[channel]
+            # Zero photons are no clipping, and the darkest blocks anchor the curve.
+            chosen = blocks.unclipped(floor=False)
+            bands = self._bands[channel].of(chosen)
+            slack = np.inf if self._is_flat else self._slack(channel)
+            self._curves[channel] = measure_curve(blocks.levels[chosen], bands, slack)
+        return self._curves[channel]
+
+    def has_levels(self, channel: int) -> bool:
+        """Whether the blocks' means spread further than the noise alone would spread them."""
+        curve, blocks = self.curve(channel), self.blocks[channel]
+        noise = np.median(curve.variances) * within_box(self.correlation(channel), blocks.shape)
+        return bool(np.ptp(curve.levels) > 7 * np.sqrt(noise))
+
+    def need_levels(self, model: str, cure: str) -> None:
+        """Raise if there is noise, but no way to see how it depends on the level."""
+        channels = range(self.images.n_channels)
+        is_noisy = any(self.curve(channel).variances.any() for channel in channels)
+        if is_noisy and not any(map(self.has_levels, channels)):
+            raise ValueError(
+                f"{model} measures the noise against brightness, but the data have only one "
+                f"level. Fit it on darker and brighter flat areas together, {cure}."
+            )

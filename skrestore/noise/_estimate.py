@@ -1,0 +1,114 @@
+"""Choose a noise model, and turn what a user passes as ``noise`` into a fitted one."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+
+from .._arrays.images import Images, read_images
+from .._parameters import boolean, check_values
+from ._curve import PRICES, best_form
+from ._gaussian import GaussianNoise
+from ._model import NoiseModel
+from ._poisson import PoissonGaussianNoise
+from ._speckle import SpeckleNoise
+from ._survey import Survey
+from ._tabulated import TabulatedNoise
+
+_NAMED: dict[str, Callable[[], NoiseModel]] = {
+    "gaussian": GaussianNoise,
+    "poisson": PoissonGaussianNoise,
+    "speckle": partial(SpeckleNoise, domain=None),
+}
+
+
+def estimate_noise(
+    X: Any,
+    *,
+    noise: Any = None,
+    patch: Any = None,
+    repeats: bool = False,
+    spatial_ndim: int = 2,
+    channel_axis: int | str | None = "auto",
+) -> NoiseModel:
+    """Measure the noise in images, and return the simplest model that explains it.
+
+    Parameters
+    ----------
+    X : array-like, or list of array-like
+        Noisy images. The measurement is pooled over all of them.
+    noise : None, str or noise model, default=None
+        ``None`` chooses among `GaussianNoise`, `PoissonGaussianNoise`, `SpeckleNoise` and
+        `TabulatedNoise`. A name or a model fits that one.
+    patch : tuple of slices, bool ndarray or None, default=None
+        A flat region of each image. ``None`` finds flat regions.
+    repeats : bool, default=False
+        Whether `X` holds two or more aligned frames of one still scene. Their differences are
+        pure noise, which makes this the best calibration. It misses any fixed pattern.
+    spatial_ndim : int, default=2
+        How many axes make one image.
+    channel_axis : int, None or "auto", default="auto"
+        The axis of channels. ``"auto"`` takes an extra last axis of length 4 or less.
+
+    Returns
+    -------
+    model : noise model
+        With every field filled in, ready to pass to any method as ``noise``.
+
+    Examples
+    --------
+    >>> import numpy as np, skrestore as skr
+    >>> ramp = np.linspace(5, 200, 256) * np.ones((256, 1))
+    >>> model = skr.estimate_noise(np.random.default_rng(0).poisson(ramp))
+    >>> type(model).__name__, round(model.gain_, 1)
+    ('PoissonGaussianNoise', 1.0)
+    """
+    check_values({"spatial_ndim": spatial_ndim, "channel_axis": channel_axis}, {})
+    boolean("repeats", repeats)
+    images = read_images(X, spatial_ndim, channel_axis)
+    model = fit_noise(images, noise, patch=patch, repeats=repeats)
+    model.channel_axis = channel_axis
+    return model
+
+
+def fit_noise(
+    images: Images,
+    noise: Any = None,
+    variance: Any = None,
+    *,
+    patch: Any = None,
+    repeats: bool = False,
+) -> NoiseModel:
+    """Fit the model that the parameters ``noise`` and ``noise_variance`` ask for."""
+    if variance is not None:
+        if noise is not None:
+            raise ValueError(
+                "noise and noise_variance are both given. Pass one: noise_variance=v is short "
+                "for noise=GaussianNoise(variance=v)."
+            )
+        noise = GaussianNoise(variance)
+    if isinstance(noise, FrozenEstimator) and isinstance(noise.estimator, NoiseModel):
+        return noise.estimator._filled(images)
+    if isinstance(noise, str) and noise in _NAMED:
+        noise = _NAMED[noise]()
+    if not isinstance(noise, NoiseModel | None):
+        raise ValueError(
+            f"noise must be None, one of {list(_NAMED)} or a noise model, got {noise!r}. A bare "
+            "number could be a sigma or a variance: pass noise_variance=sigma**2, or "
+            "noise=GaussianNoise(variance=sigma**2)."
+        )
+    survey = Survey(images, getattr(noise, "patch", None) if patch is None else patch, repeats)
+    model = _choose(survey) if noise is None else clone(noise)
+    return model._fit(survey)._filled(images)
+
+
+def _choose(survey: Survey) -> NoiseModel:
+    channels = [c for c in range(survey.images.n_channels) if survey.has_levels(c)]
+    is_positive = not (survey.pixels < 0).any()
+    if not channels:
+        # At one level only the noise's shape tells: speckle in intensity is strongly skewed.
+        return SpeckleNoise() if is_positive and 1.5 < survey.skewness() < 2.5 else GaussianNoise()
+    names = [name for name in PRICES if is_positive or name != "speckle"]
+    return _NAMED.get(best_form([survey.curve(c) for c in channels], names), TabulatedNoise)()

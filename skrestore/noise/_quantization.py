@@ -1,0 +1,109 @@
+"""The error of rounding to a few levels."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._arrays.images import Array
+from .._parameters import Rule, boolean, each, number, optional
+from ._law import AdditiveLaw, Law
+from ._model import NoiseModel, correlation_rule, figures
+from ._survey import Survey
+
+
+@dataclass(frozen=True)
+class _RoundingLaw(AdditiveLaw):
+    step: float
+    dither: bool
+
+    def observe(self, level: Array, normal: Array, rng: Any) -> Array:
+        if self.step == 0:
+            return level
+        offset = rng.uniform(-0.5, 0.5, level.shape) if self.dither else 0.0
+        return (np.round(level / self.step + offset) - offset) * self.step
+
+
+def _lattice_step(pixels: Array) -> float | None:
+    """The spacing of the values, if they all lie on one even grid."""
+    values = np.unique(pixels[~np.isnan(pixels)])
+    if not 2 <= len(values) <= len(pixels) / 2:
+        return None
+    gaps = np.diff(values)
+    multiples = np.round(gaps / gaps.min())
+    step = gaps.sum() / multiples.sum()
+    # A coarse grid that was stored as integers is uneven by one unit.
+    slack = 1.0 if step > 4 and (values == values.round()).all() else 1e-3 * step
+    return float(step) if (abs(gaps - multiples * step) <= slack).all() else None
+
+
+class QuantizationNoise(NoiseModel):
+    """The error of rounding to multiples of `step`, whose variance is ``step² / 12``.
+
+    Parameters
+    ----------
+    step : float, one per channel, or None, default=None
+        ``None`` measures it: from the spacing of the values if they lie on a grid, and from the
+        noise's variance if a dither was subtracted.
+    dither : bool, default=True
+        Whether `simulate` uses Roberts' subtractive dither: uniform noise is added before the
+        rounding and subtracted after it. The error is then white and independent of the image.
+        Without it, smooth areas break into contours, which no denoiser takes for noise.
+    $shared
+
+    Attributes
+    ----------
+    step_ : float, or ndarray with one per channel
+    correlation_ : "white" or ndarray
+
+    References
+    ----------
+    Roberts (1962), Picture coding using pseudo-random noise.
+
+    Chan (1984), One-dimensional processing for adaptive image restoration, section 5.4.
+
+    Examples
+    --------
+    >>> import numpy as np, skrestore as skr
+    >>> ramp = np.linspace(0, 255, 256) * np.ones((256, 1))
+    >>> coded = skr.QuantizationNoise(step=32).simulate(ramp, random_state=0)
+    >>> round(skr.QuantizationNoise().fit(coded).step_)
+    32
+    """
+
+    _fields = ("step",)
+    _rules: ClassVar[dict[str, Rule]] = {
+        "step": optional(each(number(0))),
+        "dither": boolean,
+        "correlation": correlation_rule,
+    }
+
+    def __init__(
+        self,
+        step: Any = None,
+        *,
+        dither: bool = True,
+        correlation: Any = None,
+        patch: Any = None,
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
+    ) -> None:
+        self.step = step
+        self.dither = dither
+        self.correlation = correlation
+        self.patch = patch
+        self.spatial_ndim = spatial_ndim
+        self.channel_axis = channel_axis
+
+    def _measure(self, survey: Survey, channel: int, **given: Any) -> dict[str, Any]:
+        step = _lattice_step(survey.pixels[channel])
+        # Uniform noise has light tails, so the strictest choice of flat blocks would read it high.
+        return {"step": step or math.sqrt(12 * survey.variance(channel, slack=1.4))}
+
+    def _law(self, correlation: Array | None, **fields: Any) -> Law:
+        step = fields["step"]
+        return _RoundingLaw(step**2 / 12, step, self.dither, correlation=correlation)
+
+    def _describe(self) -> str:
+        return f"Quantisation noise with step {figures(self._value('step'))}"
