@@ -1,17 +1,13 @@
-"""A sample of small blocks from the images, as levels and cosine-transform coefficients."""
+"""Small blocks of an image, as levels and cosine-transform coefficients."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from .._arrays.images import Array, Images, peak_of, refuse_infinite, scattered
-
-# Enough for sigma to 0.3% on a flat image, which is finer than any method can use.
-_MOST_BLOCKS = 6000
+from .._arrays.images import Array, peak_of, refuse_infinite
 
 
 def dct_matrix(size: int) -> Array:
@@ -97,105 +93,6 @@ class Blocks:
         return np.flatnonzero(clear if clear.sum() > 0.1 * self.usable.sum() else self.usable)
 
 
-def block_shape(images: Images, width: int = 8) -> tuple[int, ...]:
-    """About ``width²`` pixels, on the last two axes where the largest image allows."""
-    extents = max((batch.shape for batch in images.batches), key=math.prod)
-    shape = [1] * len(extents)
-    wide = [axis for axis, n in enumerate(extents) if n >= width][-2:]
-    if len(wide) < 2:
-        wide = [int(axis) for axis in np.argsort(extents, kind="stable")[-2:] if extents[axis] > 1]
-    for axis in wide:
-        shape[axis] = min(extents[axis], width if len(wide) == 2 else 4 * width)
-    return tuple(shape)
-
-
-def gather(images: Images, shape: tuple[int, ...], most: int) -> tuple[Array, Array]:
-    """Up to about ``most`` half-overlapping blocks, as ``(channel, block, *shape)``, and corners."""
-    strides = np.maximum(np.array(shape) // 2, 1)
-    grids = {
-        index: (len(batch.data), *((np.array(batch.shape) - shape) // strides + 1).tolist())
-        for index, batch in enumerate(images.batches)
-        if all(n >= size for n, size in zip(batch.shape, shape, strict=True))
-    }
-    share = most / max(sum(map(math.prod, grids.values())), 1)
-    dtype = np.result_type(*(batch.dtype for batch in images.batches))
-    axes = tuple(range(2, 2 + len(shape)))
-    parts = [np.empty((0, images.n_channels, *shape), dtype)]
-    corners = [np.empty((0, 2 + len(shape)), int)]
-    for index, grid in grids.items():
-        batch = images.batches[index]
-        sample, *cells = scattered(grid, share)
-        first = [cell * stride for cell, stride in zip(cells, strides, strict=True)]
-        where = (sample, slice(None), *first)
-        values = sliding_window_view(batch.data, shape, axes)[where].astype(dtype, copy=False)
-        if batch.mask is not None:
-            values[sliding_window_view(batch.mask, shape, axes)[where]] = np.nan
-        parts.append(values)
-        corners.append(np.column_stack([np.full(len(sample), index), sample, *first]))
-    values = parts[1] if len(parts) == 2 else np.concatenate(parts)
-    return values.swapaxes(0, 1), np.concatenate(corners)
-
-
-def sample_blocks(images: Images, repeats: bool = False) -> list[Blocks]:
-    """Blocks at the same places in each channel; with ``repeats``, of differences of frames.
-
-    Where missing pixels or blank areas spoil most of them, the sample is taken again: denser, and
-    then with blocks small enough to fit between scattered missing pixels.
-    """
-    for width, factor in (8, 1), (8, 8), (4, 8), (2, 1):
-        most = factor * _MOST_BLOCKS
-        values, corners = _gather_noise(images, block_shape(images, width), most, repeats)
-        channels = [describe(channel, corners) for channel in values]
-        if factor == 1 and len(corners) >= 0.9 * most:
-            enough = max(blocks.usable.sum() for blocks in channels) >= most / 8
-        else:
-            complete = min((~np.isnan(blocks.levels)).sum() for blocks in channels)
-            enough = complete >= min(100, len(corners) / 8)
-        if enough:
-            break
-    return channels
-
-
-def sample_coarse_blocks(
-    images: Images, shape: tuple[int, ...], binning: int, repeats: bool = False
-) -> list[Blocks]:
-    """Blocks of ``shape`` from the images, averaged over bins of ``binning`` along its axes."""
-    wide = tuple(n * binning if n > 1 else 1 for n in shape)
-    values, corners = _gather_noise(images, wide, _MOST_BLOCKS // 2, repeats)
-    for axis in (2 + axis for axis, n in enumerate(shape) if n > 1):
-        lines = values.swapaxes(0, axis)
-        values = np.mean([lines[k::binning] for k in range(binning)], axis=0).swapaxes(0, axis)
-    return [describe(channel, corners) for channel in values]
-
-
-def _gather_noise(
-    images: Images, shape: tuple[int, ...], most: int, repeats: bool
-) -> tuple[Array, Array]:
-    if not repeats:
-        return gather(images, shape, most)
-    (first, corners), (second, _) = (gather(side, shape, most) for side in _in_pairs(images))
-    axes = tuple(range(2, first.ndim))
-    noise = (first - second) / math.sqrt(2)
-    level = (first + second).mean(axes, keepdims=True) / 2
-    return noise - noise.mean(axes, keepdims=True) + level, corners
-
-
-def _in_pairs(frames: Images) -> tuple[Images, Images]:
-    """Each frame but the last, and the one after it."""
-    singles = [
-        replace(batch, data=batch.data[span], mask=None if batch.mask is None else batch.mask[span])
-        for batch in frames.batches
-        for span in (slice(i, i + 1) for i in range(len(batch.data)))
-    ]
-    shapes = sorted({frame.shape for frame in singles})
-    if len(singles) < 2 or len(shapes) > 1:
-        raise ValueError(
-            f"repeats=True needs two or more frames of one size, got {len(singles)} of shape "
-            f"{shapes}. Pass a stack or a list of aligned frames, or repeats=False."
-        )
-    return Images(singles[:-1]), Images(singles[1:])
-
-
 def to_pixels(blocks: Blocks, chosen: Array) -> Array:
     """The chosen blocks' pixels less their means, in units of ``blocks.unit``."""
     return blocks.coefficients[chosen] @ _transform(blocks.shape).T
@@ -219,9 +116,26 @@ def describe(values: Array, corners: Array) -> Blocks:
 
     usable = complete & (highest > lowest)
     usable &= ~_partly_noise_free(pixels.reshape(*shape, -1), coefficients)
+    if _is_drawn(lowest[complete], highest[complete], usable[complete]):
+        usable[:] = False
     at_floor = _at_limit(pixels, lowest, lowest[complete].min(initial=np.inf))
     at_ceiling = _at_limit(pixels, highest, highest[complete].max(initial=-np.inf))
     return Blocks(shape, levels, coefficients, unit, usable, at_floor, at_ceiling, corners)
+
+
+def _is_drawn(lowest: Array, highest: Array, usable: Array) -> bool:
+    """Whether the image is mostly constant areas of several levels, with strong edges between.
+
+    What varies in such an image is a gradient, a pattern or a halftone. Noise beside a blank area
+    leaves one constant level, and sparse photon counts leave only weak edges.
+    """
+    if usable.sum() > 0.25 * len(usable):
+        return False
+    constant = lowest == highest
+    edges = (highest - lowest)[~constant & ~usable]
+    if len(edges) <= usable.sum() or len(np.unique(lowest[constant])) < 2:
+        return False
+    return bool(np.median(edges) > 0.1 * (highest.max() - lowest.min()))
 
 
 def _at_limit(pixels: Array, extremes: Array, limit: float) -> Array:

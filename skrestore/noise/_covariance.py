@@ -10,7 +10,8 @@ from .._arrays.images import Array
 from ._blocks import Blocks, frequencies
 from ._curve import Curve, best_form, level_bins
 from ._flat import Bands, flat_blocks
-from ._spectrum import Reading, activity_weights, fit_covariance, flat_power, is_white, trimmed
+from ._mixture import fit_covariance, trimmed
+from ._spectrum import Reading, activity_weights, flat_power, is_texture, is_white
 
 _FEWEST_BLOCKS = 9
 # Channels count as independent below this correlation, which the image alone can cause.
@@ -48,7 +49,7 @@ def measure_covariance(
         sigmas = np.sqrt(np.maximum(np.diag(covariance[(..., *center)]), 1e-300))
         result[np.ix_(group, group)] = (covariance.T / np.outer(sigmas, sigmas)).T
     result[(range(count), range(count), *center)] = 1
-    return trimmed(result)
+    return trimmed(result) if np.count_nonzero(result) > count else None
 
 
 def _read(
@@ -69,7 +70,7 @@ def _read(
 
 def _fit(readings: Sequence[Reading], shape: tuple[int, ...]) -> Array:
     covariance = fit_covariance(readings, shape)
-    if is_white(readings[0], shape):
+    if is_white(readings[0], shape) or is_texture(readings[0], covariance):
         covariance[...] = 0
         upper = readings[0].power[frequencies(shape) > 0.6]
         covariance[tuple(n // 2 for n in covariance.shape)] = upper.mean()
@@ -97,7 +98,13 @@ def _rough_curve(blocks: Blocks) -> Curve:
         doubt = 4 * max(tight - tightness, 0)
         rows.append((levels[members].mean(), least * min(tightness / tight, 1), 0.15, doubt))
     curve = Curve.of(rows, is_white=False)
-    return replace(curve, variances=curve.forms[best_form([curve])])
+    form = best_form([curve])
+    if form != "speckle" or curve.levels[0] <= 0:
+        return replace(curve, variances=curve.form(form))
+    # Water is far darker than the lowest bin, and would look too quiet if the curve ended there.
+    span = np.geomspace(levels[levels > 0].min(), levels.max(), 128)
+    ratio = curve.form(form)[-1] / curve.levels[-1] ** 2
+    return Curve.of([(level, ratio * level**2, 0.15, 0) for level in span], is_white=False)
 
 
 def _evened(channels: Sequence[Blocks], curves: Sequence[Curve]) -> Array:

@@ -1,8 +1,7 @@
 """The noise's variance against the level, and the simple curves that may describe it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,6 +31,7 @@ class Curve:
     errors: Array
     doubts: Array
     is_white: bool = True
+    _forms: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[float]], is_white: bool) -> "Curve":
@@ -90,21 +90,26 @@ class Curve:
             fitted if self.is_white else np.minimum(fitted, _MOST_RISE * np.quantile(fitted, 0.15))
         )
 
-    @cached_property
-    def forms(self) -> dict[str, Array]:
-        """The variances that each simple form gives at the bins."""
-        square = (self.levels / (abs(self.levels).max() or 1)) ** 2
-        return {
-            "gaussian": self.fitted(np.ones((1, len(square)))),
-            "speckle": self.fitted(square[None]),
-            "poisson": self.line(),
-            "tabulated": self.smoothed(),
-        }
+    def form(self, name: str) -> Array:
+        """The variances that one of the forms in ``PRICES`` gives at the bins."""
+        if name not in self._forms:
+            if name in ("gaussian", "speckle"):
+                relative = self.levels / (abs(self.levels).max() or 1)
+                self._forms[name] = self.fitted(relative[None] ** (2 if name == "speckle" else 0))
+            else:
+                self._forms[name] = self.line() if name == "poisson" else self.smoothed()
+        return self._forms[name]
 
 
 def best_form(curves: Sequence[Curve], names: Iterable[str] = PRICES) -> str:
     """The simplest form that explains all these curves."""
-    return min(names, key=lambda n: sum(PRICES[n] + c.misfit(c.forms[n]).item() for c in curves))
+    costs: dict[str, float] = {}
+    for name in names:
+        price = PRICES[name] * len(curves)
+        # A form whose price alone exceeds another's whole cost need not be fitted.
+        if price < min(costs.values(), default=np.inf):
+            costs[name] = price + sum(curve.misfit(curve.form(name)).item() for curve in curves)
+    return min(costs, key=costs.__getitem__)
 
 
 def measure_curve(levels: Array, bands: Bands, slack: float) -> Curve:
@@ -158,7 +163,7 @@ def fit_line(
         return float(
             candidates[curve.misfit(candidates[:, None] * light + variance).argmin()]
         ), variance
-    line = curve.forms["poisson"]
+    line = curve.form("poisson")
     slope = max(float((line[-1] - line[0]) / (np.ptp(light) or 1)), 0.0)
     return slope, float(line[0] - slope * light[0])
 

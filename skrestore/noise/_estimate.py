@@ -70,6 +70,7 @@ def estimate_noise(
     images = read_images(X, spatial_ndim, channel_axis)
     model = fit_noise(images, noise, patch=patch, repeats=repeats)
     model.channel_axis = channel_axis
+    model._laws(images.n_channels, images.ndim)  # Given fields must suit these images too.
     return model
 
 

@@ -198,12 +198,24 @@ class NoiseModel(BaseEstimator):
         Returns
         -------
         stabilized : same structure as X
+
+        Notes
+        -----
+        Under speckle, a lone zero counts as a dark sample. An area of zeros goes far below all
+        other values, so that it returns to zero. Mask such areas before denoising, or use
+        `Stabilized`, which sets them aside.
         """
 
         def forward(image: Array, laws: list[Law]) -> list[Array]:
+            planes = []
             for plane, law in zip(image, laws, strict=True):
                 law.check(plane)
-            return [law.stabilize(law.normalize(x)) for x, law in zip(image, laws, strict=True)]
+                values = law.normalize(plane)
+                stand_ins, blank = law.set_aside(values)
+                if blank is not None:
+                    values = np.where(blank | np.isnan(values), values, stand_ins)
+                planes.append(law.stabilize(values))
+            return planes
 
         return self._map(X, forward)
 

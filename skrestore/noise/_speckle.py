@@ -211,13 +211,20 @@ class SpeckleNoise(NoiseModel):
         if self.domain != "db":
             refuse_negative(survey.pixels)
         # Skewness over sigma / mean is 2 in intensity, 1 to 1.2 in amplitude, and 0 if Gaussian.
-        is_amplitude = self.domain is None and 0.6 < survey.skewness() < 1.5
+        is_amplitude = (
+            self.domain is None
+            and 0.6 < survey.skewness() < 1.5
+            # No amplitude varies much more than that of a single look.
+            and survey.relative_variance(0) < _spread(0.5, "amplitude")
+        )
         self.domain_ = self.domain or ("amplitude" if is_amplitude else "intensity")
         return super()._fit(survey)
 
     def _measure(self, survey: Survey, channel: int, **given: Any) -> dict[str, Any]:
-        measure = survey.variance if self.domain_ == "db" else survey.relative_variance
-        return {"looks": _looks_for(measure(channel), self.domain_)}
+        if self.domain_ == "db":
+            # The logarithm has a long dark tail, which the strictest choice of blocks leaves out.
+            return {"looks": _looks_for(survey.variance(channel, slack=1.4), "db")}
+        return {"looks": _looks_for(survey.relative_variance(channel), self.domain_)}
 
     def _law(self, correlation: Array | None, **fields: Any) -> Law:
         looks, mean, domain = fields["looks"], fields["mean"], self._value("domain")

@@ -1,29 +1,24 @@
-"""Measure the noise's correlation from the cosine transforms of flat blocks.
+"""Read the noise's spectrum from flat blocks, and tell whether it is white, or only texture."""
 
-The power in each coefficient is linear in the correlation. It is fitted with a non-negative mix of
-simple correlations, which makes the result a valid one and carries it on to the block's mean.
-"""
-
-import itertools
-from collections.abc import Sequence
-from functools import cache, reduce
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from .._arrays.images import Array
-from ._blocks import dct_matrix, frequencies, high_band
-from ._correlation import in_basis
+from ._blocks import frequencies, high_band
+from ._correlation import at_lags
 
 _FEWEST_BLOCKS = 30
-_RADIUS = 12
-_IMAGE_SLOPES = (2.0, 3.0)
 # Noise is white unless its upper frequencies are further than this from flat, as a log ratio.
 _LEAST_TILT = 0.36
 # Texture under white noise tilts them too, though never this far, and gives itself away by being
 # uneven.
 _SURE_TILT, _MOST_SPREAD = 1.3, 1.3
+# Texture has heavier tails than noise. Those of a JPEG's noise, whose small coefficients are
+# rounded away, are heavier still.
+_TEXTURE_KURTOSIS, _SURE_KURTOSIS, _JPEG_KURTOSIS = 3.05, 3.35, 4.2
+_TEXTURE_SPREAD, _SMOOTH = 1.55, 0.85
 
 
 class Reading(NamedTuple):
@@ -31,12 +26,15 @@ class Reading(NamedTuple):
 
     ``spread`` is how much busier the flattest tenth of the blocks is than the very flattest, in
     units of what noise alone gives. Texture is uneven, and takes it well above 1.
+    ``kurtosis`` is that of the lower coefficients within each of those blocks. Gaussian noise
+    gives about 2.75, since a block is scaled by its own power.
     """
 
     power: Array
     n_blocks: int
     binning: int
     spread: float
+    kurtosis: float
 
 
 @cache
@@ -66,6 +64,8 @@ def flat_power(power: Array, shape: tuple[int, ...], binning: int, tails: float)
     held_out = np.cumsum(scores[0][orders[1]] + scores[1][orders[0]], dtype=float)
     running = (held_out / np.arange(1, len(power) + 1))[least - 1 :]
     count = least + int(np.flatnonzero(running <= 1.08 * running.min())[-1])
+    # The busier half adds edges, which raise the lowest frequencies long before the sum shows it.
+    count = min(count, max(len(power) // 2, least))
     means = [power[order[:count]].mean(axis=0, dtype=float) for order in orders]
     reading = np.where(halves[0], means[1], means[0])
     flattest, usual = np.quantile(scores[0] + scores[1], [0.005, 0.1])
@@ -73,7 +73,18 @@ def flat_power(power: Array, shape: tuple[int, ...], binning: int, tails: float)
     # Those quantiles lie 1.3 standard deviations apart, and 1.6 with a skewed sum's short tail.
     expected = 1.6 * np.sqrt(2 * (terms**2).sum() / (terms.sum() ** 2 or 1) + tails / 8)
     spread = np.log(usual / flattest) / expected if flattest > 0 and expected else np.inf
-    return Reading(reading, count, binning, float(spread))
+    quietest = np.argsort(scores[0] + scores[1])[: max(len(power) // 10, least)]
+    return Reading(reading, count, binning, float(spread), _kurtosis(power[quietest], shape))
+
+
+def _kurtosis(power: Array, shape: tuple[int, ...]) -> float:
+    frequency = frequencies(shape)
+    lower = power[:, (frequency > 0) & (frequency < 0.45)].astype(float)
+    if not lower.size:
+        return 0.0
+    for axis in 0, 1:
+        lower /= np.maximum(lower.mean(axis=axis, keepdims=True), 1e-300)
+    return float((lower**2).mean())
 
 
 def is_white(reading: Reading, shape: tuple[int, ...]) -> bool:
@@ -93,64 +104,13 @@ def is_white(reading: Reading, shape: tuple[int, ...]) -> bool:
     return bool(tilt < (_LEAST_TILT if reading.spread < _MOST_SPREAD else _SURE_TILT))
 
 
-@cache
-def _profiles(size: int) -> tuple[Array, ...]:
-    """The correlations along one axis that the mix is made of."""
-    if size < 4:
-        return (np.ones(1),)
-    lags = np.arange(-_RADIUS, _RADIUS + 1)
-    pairs = [(lags == 0) + share * (abs(lags) == 1) for share in (0.0, 0.5, -0.5)]
-    bells = [np.exp(-(lags**2) / (4 * sigma**2)) for sigma in (0.7, 1.0, 1.4, 1.9, 2.6)]
-    return (*pairs, *bells)
+def is_texture(reading: Reading, covariance: Array) -> bool:
+    """Whether what looks like noise of this covariance is the image's own fine structure.
 
-
-@cache
-def _members(shape: tuple[int, ...]) -> Array:
-    """Separable correlations, as ``(member, *lags)``."""
-    products = itertools.product(*map(_profiles, shape))
-    return np.array([reduce(np.multiply.outer, profiles) for profiles in products])
-
-
-@cache
-def _member_powers(shape: tuple[int, ...], binning: int) -> Array:
-    """Each member's power in each coefficient, as ``(coefficient, member)``."""
-    columns = np.ones((1, 1))
-    for size in shape:
-        factor = binning if size > 1 else 1
-        basis = np.repeat(dct_matrix(size), factor, axis=1) / factor
-        columns = np.kron(columns, np.array([in_basis(p, [basis]) for p in _profiles(size)]).T)
-    return columns
-
-
-def fit_covariance(readings: Sequence[Reading], shape: tuple[int, ...]) -> Array:
-    """The covariance at each lag that explains the readings."""
-    frequency = frequencies(shape)
-    design = np.concatenate([_member_powers(shape, r.binning)[1:] for r in readings])
-    power = np.concatenate([r.power[1:] for r in readings])
-    # The lowest frequencies hold some of the image even in the flattest blocks.
-    trust = np.tile(np.minimum(frequency[1:] / 0.25, 1) ** 2, len(readings))
-    # What is left of the image falls as a power of the frequency. It gets terms of its own.
-    radius = np.linalg.norm(np.indices(shape).reshape(len(shape), -1).T / shape, axis=1)[1:]
-    radius = np.concatenate([radius / r.binning for r in readings])
-    volume = np.repeat(
-        [r.binning ** np.count_nonzero(np.array(shape) > 1) for r in readings], len(frequency) - 1
-    )
-    design = np.column_stack([design, *((8 * radius) ** -p / volume for p in _IMAGE_SLOPES)])
-    unit = power.max()
-    if not unit > 0:
-        return np.zeros(_members(shape).shape[1:])
-    expected = power = np.maximum(power / unit, 1e-6)
-    for _ in range(3):
-        weights = trust / (expected + 1e-3) / np.sqrt(np.maximum(power / expected, 1))
-        mix, _ = optimize.nnls(design * weights[:, None], power * weights, maxiter=10000)
-        expected = np.maximum(design @ mix, 1e-6)
-    return np.tensordot(mix[: -len(_IMAGE_SLOPES)] * unit, _members(shape), 1)
-
-
-def trimmed(correlation: Array) -> Array:
-    """Drop the outer lags of ``(channel, channel, *lags)`` correlations where they vanish."""
-    for axis in range(2, correlation.ndim):
-        others = tuple(a for a in range(correlation.ndim) if a != axis)
-        cut = int(np.argmax(abs(correlation).max(axis=others) > 2e-4))
-        correlation = correlation.take(range(cut, correlation.shape[axis] - cut), axis)
-    return correlation
+    It is if it has heavy tails, and is also uneven or very smooth.
+    """
+    if not _TEXTURE_KURTOSIS < reading.kurtosis < _JPEG_KURTOSIS:
+        return False
+    steps = np.eye(covariance.ndim, dtype=int)[np.array(covariance.shape) > 1]
+    is_smooth = at_lags(covariance, steps).mean() > _SMOOTH * covariance.max()
+    return reading.spread > _TEXTURE_SPREAD or bool(is_smooth and reading.kurtosis > _SURE_KURTOSIS)

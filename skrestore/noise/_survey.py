@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._arrays.images import Array, Images
-from ._blocks import Blocks, sample_blocks, sample_coarse_blocks, to_pixels
+from ._blocks import Blocks, to_pixels
 from ._correlation import within_box
 from ._covariance import measure_covariance
 from ._curve import Curve, best_form, measure_curve
 from ._flat import Bands, flat_blocks, read_bands
 from ._patch import cut_patch, patch_moments
+from ._sampling import sample_blocks, sample_coarse_blocks
 
 # Real noise is neither quite Gaussian nor quite as correlated as measured; see flat_blocks.
 _WHITE_SLACK, _CORRELATED_SLACK = 1.2, 1.25
@@ -74,7 +75,7 @@ class Survey:
             if form != "gaussian":  # The flattest blocks would be the darkest ones.
                 blocks = self.blocks[channel]
                 levels = blocks.levels[blocks.usable]
-                return float(np.interp(levels, curve.levels, curve.forms[form]).mean())
+                return float(np.interp(levels, curve.levels, curve.form(form)).mean())
         flat = self.flat(channel, slack)
         return float(self._bands[channel].high[flat].mean()) if len(flat) else 0.0
 
