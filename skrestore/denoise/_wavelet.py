@@ -1,0 +1,210 @@
+"""Wavelet shrinkage, on PyWavelets' transforms."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._arrays.images import Array, Images
+from .._arrays.tiles import Tile, Tiling
+from .._parameters import Rule, boolean, integer, number, one_of, optional
+from ..base import Denoiser
+from ..noise._correlation import in_basis
+from ..noise._law import Law
+from ._training import Channel, for_channels, training_channels
+
+_LEVELS = {1: 5, 2: 4, 3: 2}
+_HARD_THRESHOLD = 3.0
+# In sigmas. A band that held only noise when fitted must still pass another image's edges.
+_LARGEST_THRESHOLD = 4.0
+
+
+def _pywt() -> Any:
+    import pywt
+
+    return pywt
+
+
+def _discrete_wavelet(name: str, value: Any) -> None:
+    if not isinstance(value, str) or value not in _pywt().wavelist(kind="discrete"):
+        raise ValueError(
+            f'{name} must name a discrete wavelet, such as "haar", "db2" or "sym4", got '
+            f'{value!r}. pywt.wavelist(kind="discrete") lists them.'
+        )
+
+
+class WaveletShrinkage(Denoiser):
+    """Remove the wavelet coefficients that are small enough to be noise.
+
+    Parameters
+    ----------
+    wavelet : str, default="db2"
+        The name of a discrete wavelet in PyWavelets.
+    thresholding : {"soft", "hard"}, default="soft"
+        Whether the coefficients above the threshold are lowered by it, or kept as they are.
+    threshold : float, default=None
+        In noise sigmas of each band. ``None`` is 3 for hard thresholding; for soft thresholding
+        `fit` chooses one for each band (BayesShrink).
+    n_levels : int, default=None
+        The number of scales. ``None`` is 4 for an image, 5 for a signal and 2 for a volume.
+    shift_invariant : bool, default=False
+        Average over every shift of the wavelet grid. This is slower, and removes the blocks and
+        most of the ringing. It is best with hard thresholding.
+    $shared
+
+    Attributes
+    ----------
+    noise_ : noise model
+    noise_variance_ : float, or ndarray with one per channel
+
+    See Also
+    --------
+    SlidingDCTFilter : Thresholds local cosines instead, and does better.
+
+    Notes
+    -----
+    Soft thresholding takes a coefficient ``c`` to ``sign(c) * max(|c| - t, 0)``; hard thresholding
+    keeps it if ``|c| > t``. The noise variance ``σ²`` of each band follows from the noise's
+    spectrum. In a band of mean square ``P``, BayesShrink is ``t = σ² / sqrt(P - σ²)``, here at
+    most ``4 σ``. The coarsest approximation is kept.
+
+    Hard thresholding jumps, which the blind `score` does not see: tune it against clean images.
+
+    References
+    ----------
+    Donoho and Johnstone (1994), Ideal spatial adaptation by wavelet shrinkage.
+
+    Coifman and Donoho (1995), Translation-invariant de-noising.
+
+    Chang, Yu and Vetterli (2000), Adaptive wavelet thresholding for image denoising and
+    compression.
+
+    Examples
+    --------
+    >>> import skimage.data, skrestore as skr
+    >>> clean = skimage.data.camera()[:256, :256]
+    >>> noisy = skr.GaussianNoise(variance=400).simulate(clean, random_state=0)
+    >>> shrinkage = skr.WaveletShrinkage(thresholding="hard", shift_invariant=True)
+    >>> restored = shrinkage.fit_transform(noisy)
+    >>> bool((restored - clean).std() < 10)
+    True
+    """
+
+    _rules: ClassVar[dict[str, Rule]] = {
+        "wavelet": _discrete_wavelet,
+        "thresholding": one_of("soft", "hard"),
+        "threshold": optional(number(0, 1e6)),
+        "n_levels": optional(integer(1, 12)),
+        "shift_invariant": boolean,
+    }
+
+    def __init__(
+        self,
+        wavelet: str = "db2",
+        *,
+        thresholding: str = "soft",
+        threshold: float | None = None,
+        n_levels: int | None = None,
+        shift_invariant: bool = False,
+        noise: Any = None,
+        noise_variance: Any = None,
+        strength: float = 1.0,
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.wavelet = wavelet
+        self.thresholding = thresholding
+        self.threshold = threshold
+        self.n_levels = n_levels
+        self.shift_invariant = shift_invariant
+        self.noise = noise
+        self.noise_variance = noise_variance
+        self.strength = strength
+        self.spatial_ndim = spatial_ndim
+        self.channel_axis = channel_axis
+        self.n_jobs = n_jobs
+
+    def _depth(self) -> int:
+        return int(self.n_levels or _LEVELS[self.spatial_ndim])
+
+    def _reach(self) -> tuple[int, ...]:
+        length = _pywt().Wavelet(self.wavelet).dec_len
+        return ((length - 1) * (2 ** self._depth() - 1),) * self.spatial_ndim
+
+    def _tiling(self) -> Tiling:
+        return Tiling(self._reach(), period=2 ** self._depth())
+
+    def _fit(self, images: Images) -> None:
+        # In sigmas, as (channel, level, *band): a band is low-pass (0) or high-pass (1) per axis.
+        if self.threshold is None and self.thresholding == "soft":
+            channels = training_channels(images, self._laws(images), self.strength)
+            self._thresholds = np.array([self._bayes_thresholds(each) for each in channels])
+        else:
+            threshold = _HARD_THRESHOLD if self.threshold is None else float(self.threshold)
+            self._thresholds = np.full((1, self._depth(), *(2,) * images.ndim), threshold)
+
+    def _band_variances(self, noise: Law) -> Array:
+        bank = np.array(_pywt().Wavelet(self.wavelet).filter_bank[:2])
+        low, variances = np.ones(1), []
+        for level in range(self._depth()):
+            spread = np.zeros((2, (bank.shape[1] - 1) * 2**level + 1))
+            spread[:, :: 2**level] = bank
+            filters = np.array([np.convolve(low, row) for row in spread])
+            variances.append(in_basis(noise.correlation, [filters] * self.spatial_ndim))
+            low = filters[0]
+        return noise.variance * np.array(variances)
+
+    def _bayes_thresholds(self, channel: Channel) -> Array:
+        variances = self._band_variances(channel.noise)
+        energies, counts = np.zeros_like(variances), np.zeros_like(variances)
+        for plane, known in zip(channel.planes, channel.known, strict=True):
+            coarse = plane - plane.mean()
+            for level in range(len(variances)):
+                bands = _pywt().dwtn(coarse, self.wavelet, "symmetric")
+                coarse = bands.pop("a" * plane.ndim)
+                for key, band in bands.items():
+                    # Stand-ins are smooth: they add little energy, so they must add no count.
+                    energies[level][_index(key)] += known.any() * (band**2).sum()
+                    counts[level][_index(key)] += known.mean() * band.size
+        signal = energies / np.maximum(counts, 1e-9) - variances
+        signal = np.maximum(signal, variances / _LARGEST_THRESHOLD**2)
+        return np.sqrt(np.divide(variances, signal, out=np.zeros_like(signal), where=signal > 0))
+
+    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> list[Array]:
+        if self._thresholds.shape[1:] != (self._depth(), *(2,) * self.spatial_ndim):
+            raise ValueError("n_levels or spatial_ndim has changed since fit. Fit again.")
+        restored = []
+        fitted = for_channels(self._thresholds, len(laws))
+        for plane, sigmas, law in zip(tile.data, fitted, laws, strict=True):
+            thresholds = sigmas * np.sqrt(self._band_variances(law))
+            thresholds = thresholds.clip(0, np.finfo(plane.dtype).max).astype(plane.dtype)
+            # A bright background would swamp the detail in float32.
+            centered = plane - plane.dtype.type(plane.mean(dtype=np.float64))
+            restored.append(plane - self._removed(centered[None], thresholds)[0])
+        return restored
+
+    def _removed(self, planes: Array, thresholds: Array) -> Array:
+        """What thresholding takes from a stack of periodic planes, at this level and below."""
+        axes = tuple(range(1, planes.ndim))
+        # Every shift of the grid is a shift by 0 or 1 at each level.
+        shifts = list(itertools.product(range(1 + self.shift_invariant), repeat=len(axes)))
+        shifted = np.concatenate([np.roll(planes, shift, axes) for shift in shifts])
+        bands = _pywt().dwtn(shifted, self.wavelet, "periodization", axes)
+        coarse = bands.pop("a" * len(axes))
+        for key, band in bands.items():
+            limit = thresholds[0][_index(key)]
+            if self.thresholding == "soft":
+                band.clip(-limit, limit, out=band)
+            else:
+                band *= abs(band) <= limit
+        if len(thresholds) > 1:
+            bands["a" * len(axes)] = self._removed(coarse, thresholds[1:])
+        parts = np.split(_pywt().idwtn(bands, self.wavelet, "periodization", axes), len(shifts))
+        back = [np.roll(part, np.negative(s), axes) for part, s in zip(parts, shifts, strict=True)]
+        return sum(back[1:], back[0]) / len(shifts)
+
+
+def _index(key: str) -> tuple[int, ...]:
+    return tuple(int(letter == "d") for letter in key)
