@@ -65,7 +65,8 @@ def _read(
         return []
     first = channels[group[0]]
     mixed = np.tensordot(basis.T.astype(np.float32), even, 1) if len(group) > 1 else even
-    return [flat_power(component**2, first.shape, binning, first.tails) for component in mixed]
+    powers = np.square(mixed, out=mixed)
+    return [flat_power(power, first.shape, binning, first.tails) for power in powers]
 
 
 def _fit(readings: Sequence[Reading], shape: tuple[int, ...]) -> Array:
@@ -87,7 +88,7 @@ def _rough_curve(blocks: Blocks) -> Curve:
     """How the noise grows with the level, up to a factor, before its spectrum is known."""
     chosen = blocks.unclipped(floor=False)
     levels = blocks.levels[chosen]
-    energy = blocks.power[chosen] @ activity_weights(blocks.shape) * np.float64(blocks.unit) ** 2
+    energy = (blocks.power @ activity_weights(blocks.shape))[chosen] * np.float64(blocks.unit) ** 2
     tight = 0.6 * np.exp(-0.7 * blocks.tails)
     rows = []
     for members in level_bins(levels):
@@ -112,12 +113,14 @@ def _evened(channels: Sequence[Blocks], curves: Sequence[Curve]) -> Array:
     chosen = np.logical_and.reduce([blocks.usable for blocks in channels])
     clear = chosen & ~np.logical_or.reduce([b.at_ceiling | b.at_floor for b in channels])
     chosen = clear if clear.sum() > 0.1 * chosen.sum() else chosen
-    rows = []
-    for blocks, curve in zip(channels, curves, strict=True):
+    indices = np.flatnonzero(chosen)
+    even = np.empty((len(channels), len(indices), channels[0].coefficients.shape[1]), np.float32)
+    for blocks, curve, own in zip(channels, curves, even, strict=True):
         variances = np.interp(blocks.levels[chosen], curve.levels, curve.variances) / blocks.unit**2
-        scales = np.maximum(variances, 1e-14)[:, None] ** -0.5
-        rows.append(blocks.coefficients[chosen] * scales.astype(np.float32))
-    return np.array(rows)
+        # Any mode but "raise" writes straight into the output.
+        blocks.coefficients.take(indices, axis=0, out=own, mode="clip")
+        own *= (np.maximum(variances, 1e-14)[:, None] ** -0.5).astype(np.float32)
+    return even
 
 
 def _components(

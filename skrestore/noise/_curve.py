@@ -12,6 +12,7 @@ _MOST_BINS = 16
 _BLOCKS_PER_BIN = 120
 _FEWEST_BLOCKS = 20
 _MOST_RISE = 3.0
+_END_RATIOS, _REFINEMENTS = np.geomspace(1, 1e-3, 50), np.geomspace(0.87, 1.15, 9)
 
 # What a form must gain in misfit to be preferred to constant noise. The misfit of a true form is
 # about 1 a bin, and a wrong one's is several times that.
@@ -61,16 +62,17 @@ class Curve:
         best = trials[self.misfit(trials).argmin()]
         for _ in range(3):
             excess, errors = self._excess(best)
-            best = best * np.exp(np.average(excess, weights=1 / (errors**2 + excess**2 / 8)))
+            weights = 1 / (errors**2 + excess**2 / 8)
+            best = best * np.exp(excess @ weights / weights.sum())
         return best
 
     def line(self) -> Array:
         """The best rising line. The ratio of its two ends fixes it up to a factor."""
-        starts = np.geomspace(1, 1e-3, 50)[:, None]
+        starts = _END_RATIOS[:, None]
         along = (self.levels - self.levels[0]) / (np.ptp(self.levels) or 1)
         rough = self.fitted(starts + (1 - starts) * along)
         ratio = rough[0] / rough[-1] if rough[-1] else 1.0
-        starts = np.minimum(ratio * np.geomspace(0.87, 1.15, 9)[:, None], 1)
+        starts = np.minimum(ratio * _REFINEMENTS[:, None], 1)
         return self.fitted(starts + (1 - starts) * along)
 
     def smoothed(self) -> Array:

@@ -12,6 +12,8 @@ from ._blocks import Blocks, describe
 
 # Enough for sigma to 0.3% on a flat image, which is finer than any method can use.
 _MOST_BLOCKS = 6000
+# Blocks drawn from this many pixels seldom overlap, so that fewer of them tell as much.
+_MANY_PIXELS, _MOST_SEPARATE_BLOCKS = 2_000_000, 4000
 
 
 def block_shape(images: Images, width: int = 8) -> tuple[int, ...]:
@@ -59,8 +61,10 @@ def sample_blocks(images: Images, repeats: bool = False) -> list[Blocks]:
     Where missing pixels or blank areas spoil most of them, the sample is taken again: denser, and
     then with blocks small enough to fit between scattered missing pixels.
     """
+    n_pixels = sum(batch.data.size for batch in images.batches) / images.n_channels
+    usual = _MOST_BLOCKS if n_pixels < _MANY_PIXELS else _MOST_SEPARATE_BLOCKS
     for width, factor in (8, 1), (8, 8), (4, 8), (2, 1):
-        most = factor * _MOST_BLOCKS
+        most = factor * usual
         values, corners = _gather_noise(images, block_shape(images, width), most, repeats)
         channels = [describe(channel, corners) for channel in values]
         if factor == 1 and len(corners) >= 0.9 * most:

@@ -57,6 +57,7 @@ def flat_power(power: Array, shape: tuple[int, ...], binning: int, tails: float)
     blocks join for as long as that hardly raises the reading. See ``Blocks.tails``.
     """
     least = min(max(len(power) // 40, _FEWEST_BLOCKS), len(power))
+    tenth = max(len(power) // 10, least)
     weights = activity_weights(shape)
     halves = _halves(shape), ~_halves(shape)
     scores = [power @ (weights * half).astype(power.dtype) for half in halves]
@@ -66,14 +67,16 @@ def flat_power(power: Array, shape: tuple[int, ...], binning: int, tails: float)
     count = least + int(np.flatnonzero(running <= 1.08 * running.min())[-1])
     # The busier half adds edges, which raise the lowest frequencies long before the sum shows it.
     count = min(count, max(len(power) // 2, least))
-    means = [power[order[:count]].mean(axis=0, dtype=float) for order in orders]
+    members = np.zeros((2, len(power)), power.dtype)
+    np.put_along_axis(members, np.array(orders)[:, :count], 1 / count, axis=1)
+    means = (members @ power).astype(float)
     reading = np.where(halves[0], means[1], means[0])
     flattest, usual = np.quantile(scores[0] + scores[1], [0.005, 0.1])
     terms = weights * reading
     # Those quantiles lie 1.3 standard deviations apart, and 1.6 with a skewed sum's short tail.
     expected = 1.6 * np.sqrt(2 * (terms**2).sum() / (terms.sum() ** 2 or 1) + tails / 8)
     spread = np.log(usual / flattest) / expected if flattest > 0 and expected else np.inf
-    quietest = np.argsort(scores[0] + scores[1])[: max(len(power) // 10, least)]
+    quietest = np.argpartition(scores[0] + scores[1], tenth - 1)[:tenth]
     return Reading(reading, count, binning, float(spread), _kurtosis(power[quietest], shape))
 
 

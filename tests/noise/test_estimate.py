@@ -51,6 +51,12 @@ def test_a_small_noisy_object_on_a_blank_ground_is_measured(rng):
     assert sigma_of(image) == pytest.approx(10, rel=0.05)
 
 
+def test_a_large_photograph_is_measured_from_a_sample(clean, rng):
+    model = skr.estimate_noise(rng.normal(np.tile(clean, (6, 6)), 10))
+    assert model.variance_**0.5 == pytest.approx(10, rel=0.03)
+    assert model.correlation_ == "white"
+
+
 def test_an_offset_in_single_precision_changes_nothing(rng):
     assert sigma_of((3e4 + rng.normal(0, 2, (64, 64))).astype("f4")) == pytest.approx(2, rel=0.05)
 

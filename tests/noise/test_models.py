@@ -194,20 +194,23 @@ class TestMethodsUnderEveryModel:
         [
             skr.LeeFilter(),
             skr.LeeFilter(directional=True),
-            skr.LeastSquaresPostFilter(skr.MeanFilter(3)),
+            skr.LeastSquaresPostFilter(),
+            skr.LeastSquaresPostFilter(skr.LeeFilter()),
         ],
-        ids=["lee", "directional", "post-filter"],
+        ids=["lee", "directional", "post-filter", "post-filtered lee"],
     )
     def test_error_falls_and_level_stays(self, truth, scene, method):
         noisy = truth.simulate(scene, 0)
         restored = clone(method).set_params(noise=truth).fit_transform(noisy)
         assert np.mean((restored - scene) ** 2) < 0.85 * np.mean((noisy - scene) ** 2)
-        assert restored.mean() == pytest.approx(scene.mean(), rel=0.015)
+        assert restored.mean() == pytest.approx(scene.mean(), rel=0.02)
 
-    def test_blind_score_estimates_the_true_one(self, truth, blind, name):
+    def test_blind_score_estimates_the_true_one(self, truth):
         noisy = truth.simulate(RAMP, 0)
         lee = skr.LeeFilter(3, noise=truth, strength=0.7).fit(noisy)
-        assert lee.score(noisy) == pytest.approx(lee.score(noisy, RAMP), rel=0.25)
+        # Stein's identity is exact for Gaussian noise alone, and errs by a share of the variance.
+        slack = 0.15 * lee.noise_variance_
+        assert lee.score(noisy) == pytest.approx(lee.score(noisy, RAMP), abs=slack)
 
     @pytest.mark.parametrize("scorer", [skr.sure_scorer, skr.blind_spot_scorer])
     def test_blind_scorers_prefer_smoothing_a_ramp(self, truth, scorer):

@@ -54,9 +54,13 @@ def test_a_border_of_zeros_does_not_change_the_looks(rng):
 
 def test_zeros_stabilize_to_values_that_a_denoiser_can_take(rng):
     noisy = rng.gamma(1, 25, (64, 64)).round()
-    stable = skr.SpeckleNoise(1).stabilize(noisy)
-    assert (noisy == 0).sum() > 50
-    assert stable.var() == pytest.approx(1, rel=0.2)
+    noisy[:8], noisy[30, 30] = 0, np.nan
+    model = skr.SpeckleNoise(1)
+    stable, below = model.stabilize(noisy), noisy[10:]
+    assert (below == 0).sum() > 40
+    assert_allclose(stable[10:][below == 0], model.stabilize(np.full((1, 1), 4.0)).item(), atol=3)
+    assert_allclose(model.unstabilize(stable)[:8], 0, atol=1e-30)
+    assert np.isnan(stable).sum() == 1
 
 
 def test_negative_intensities_point_to_decibels(rng):
