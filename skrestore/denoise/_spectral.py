@@ -42,8 +42,8 @@ class SpectralSubtraction(Denoiser):
     factor : float, default=None
         How many times the noise's power is subtracted. ``None`` is 3.5, or 2 if `directional`.
     directional : bool, default=False
-        Run 1-D filters along the axes and the diagonals in turn. This leaves fewer ripples, and
-        keeps edges less well.
+        Run 1-D filters along the axes and the diagonals in turn. This trades the ripples for a
+        faint grid of specks, and keeps edges less well.
     $shared
 
     Attributes

@@ -134,7 +134,8 @@ class WaveletShrinkage(Denoiser):
         return ((length - 1) * (2 ** self._depth() - 1),) * self.spatial_ndim
 
     def _tiling(self) -> Tiling:
-        return Tiling(self._reach(), period=2 ** self._depth())
+        # In a joined tile, one image's rounding errors would depend on the others.
+        return Tiling(self._reach(), period=2 ** self._depth(), stackable=False)
 
     def _fit(self, images: Images) -> None:
         # In sigmas, as (channel, level, *band): a band is low-pass (0) or high-pass (1) per axis.

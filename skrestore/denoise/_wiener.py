@@ -1,14 +1,14 @@
 """The Wiener filter: one linear filter for the whole image, from fitted spectra."""
 
+import math
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
 from scipy import fft
 
 from .._arrays.images import Array, Images
-from .._arrays.tiles import Tile
+from .._arrays.tiles import Tile, Tiling
 from ..base import Denoiser
 from ..noise._correlation import spectrum
 from ..noise._image_spectrum import fit_spectrum, welch
@@ -17,7 +17,9 @@ from ._training import Channel, for_channels, training_channels
 
 # By the number of axes.
 _SEGMENT_SIDES = {1: 512, 2: 64, 3: 24}
-_RADII = {1: 128, 2: 24, 3: 8}
+_RADII = {1: 64, 2: 14, 3: 4}
+# Powers are kept within this factor of the noise's, so that the equations stay well conditioned.
+_POWER_RANGE = 1e6
 
 
 class WienerFilter(Denoiser):
@@ -41,10 +43,11 @@ class WienerFilter(Denoiser):
 
     Notes
     -----
-    The response is ``S / (S + N)``, and 1 at frequency zero, so that the mean passes. ``N`` is
+    The ideal response is ``S / (S + N)``, and 1 at frequency zero, so the mean passes. ``N`` is
     the noise's spectrum. The log of the signal's spectrum ``S`` is linear in log frequency and
     two angular harmonics; `fit` finds it for each channel, by Whittle's likelihood of a Welch
-    spectrum. The impulse response is cut off at 24 pixels (128 in a signal, 8 in a volume).
+    spectrum. The filter applied is the best one for these spectra that reaches 14 pixels (64 in
+    a signal, 4 in a volume).
 
     References
     ----------
@@ -88,6 +91,10 @@ class WienerFilter(Denoiser):
             raise ValueError("spatial_ndim has changed since the filter was fitted. Fit it again.")
         return (_RADII[self.spatial_ndim],) * self.spatial_ndim
 
+    def _tiling(self) -> Tiling:
+        # In a joined tile, one image's rounding errors would depend on the others.
+        return Tiling(self._reach(), stackable=False)
+
     def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> list[Array]:
         kernels = for_channels(self._kernels, len(laws))
         return [
@@ -98,18 +105,31 @@ class WienerFilter(Denoiser):
 
 def _impulse_response(channel: Channel, ndim: int) -> Array:
     radius, noise = _RADII[ndim], channel.noise
-    shape = (4 * radius,) * ndim
-    response = np.ones((*shape[:-1], 2 * radius + 1))
-    if noise.variance:
-        observed = welch(channel.planes, _SEGMENT_SIDES[ndim], channel.known)
-        model = fit_spectrum(observed, noise.variance * observed.expected(noise.correlation))
-        signal = model.on_grid(shape)
-        total = signal + noise.variance * spectrum(noise.correlation, shape)
-        np.divide(signal, total, out=response, where=total > 0)
-    kernel = fft.fftshift(fft.irfftn(response, shape))[(slice(radius, 3 * radius + 1),) * ndim]
-    # A broad bump brings the sum to 1, and leaves all but the lowest frequencies alone.
-    bump = reduce(np.multiply.outer, [np.hanning(2 * radius + 3)[1:-1]] * ndim)
-    return kernel + (1 - kernel.sum()) * bump / bump.sum()
+    if not noise.variance:
+        return np.pad(np.ones((1,) * ndim), radius)
+    observed = welch(channel.planes, _SEGMENT_SIDES[ndim], channel.known)
+    model = fit_spectrum(observed, noise.variance * observed.expected(noise.correlation))
+    shape = (8 * radius,) * ndim
+    signal = np.minimum(model.on_grid(shape), _POWER_RANGE * noise.variance) / noise.variance
+    noise_power = np.broadcast_to(spectrum(noise.correlation, shape), signal.shape)
+    total = signal + noise_power + 1 / _POWER_RANGE
+    return _best_kernel(fft.irfftn(total, shape), fft.irfftn(noise_power, shape), radius)
+
+
+def _best_kernel(total: Array, noise: Array, radius: int) -> Array:
+    """The symmetric kernel of sum 1 with least error, given two periodic autocovariances.
+
+    Merely cutting the ideal kernel off would spoil the response where the signal is strongest.
+    The unknowns weight the second differences ``2 x[0] - x[k] - x[-k]``, which predict the noise.
+    """
+    shape = (2 * radius + 1,) * total.ndim
+    lags = np.indices(shape).reshape(total.ndim, -1)[:, math.prod(shape) // 2 + 1 :] - radius
+    rows, columns = lags[:, :, None], lags[:, None, :]
+    own = total[tuple(lags)]
+    pairs = (total[tuple(rows + columns)] + total[tuple(rows - columns)]) / 2
+    matrix = 2 * (total.flat[0] - own[:, None] - own + pairs)
+    weights = np.linalg.solve(matrix, noise.flat[0] - noise[tuple(lags)])
+    return np.concatenate([weights[::-1], [1 - 2 * weights.sum()], weights]).reshape(shape)
 
 
 def _convolve(plane: Array, kernel: Array) -> Array:
