@@ -6,10 +6,13 @@ in that form, so each row is also transformed back only once.
 
 import numpy as np
 
+PERIOD = 4
 LANES = 32
 # A row of a block in every lane, and a whole block in every lane.
 ROW = 256
 BLOCK = 2048
+# Rows a power of two apart would compete for the same lines of the cache.
+PITCH = 272
 C1 = 0.4903926402016152
 C2 = 0.46193976625564337
 C3 = 0.4157348061512726
@@ -73,7 +76,7 @@ def _inverse(x, at, step, c):
     return s0 + d0, s1 + d1, s2 + d2, s3 + d3, s3 - d3, s2 - d2, s1 - d1, s0 - d0
 
 
-def _strip(x, total, weight, width, stride, phase, first_row, start, count, rule, window):
+def _strip(x, total, weight, width, phase, first_row, step, start, count, rule):
     """Filter ``count`` columns of blocks, from top to bottom."""
     # Pythran unrolls loops of known length, for minutes. Only the C++ compiler sees through this.
     side = 8 + (width - width)
@@ -82,38 +85,34 @@ def _strip(x, total, weight, width, stride, phase, first_row, start, count, rule
     zero = real(0)
     one = real(1)
     c = (zero, real(C1), real(C2), real(C3), real(C4), real(C5), real(C6), real(C7))
-    w0: type(zero) = window[0]
-    w1: type(zero) = window[1]
-    w2: type(zero) = window[2]
-    w3: type(zero) = window[3]
-    height, n_planes, run = len(total) // width, len(x) // len(total), width // stride
-    rows: type(x) = np.empty(n_planes * height * ROW, x.dtype)
-    sums: type(x) = np.zeros(height * ROW, x.dtype)
+    height, n_planes, run = len(total) // width, len(x) // len(total), width // PERIOD
+    rows: type(x) = np.empty(n_planes * height * PITCH, x.dtype)
+    sums: type(x) = np.zeros(height * PITCH, x.dtype)
     weights: type(x) = np.zeros(height * LANES, x.dtype)
     block: type(x) = np.zeros(2 * BLOCK, x.dtype)
     line: type(x) = np.zeros(ROW, x.dtype)
     trust: type(x) = np.zeros(LANES, x.dtype)
     offsets = np.zeros(8, np.int64)
     for k in range(side):
-        offsets[k] = (phase + k) % stride * run + (phase + k) // stride + start
+        offsets[k] = (phase + k) % PERIOD * run + (phase + k) // PERIOD + start
 
     for y in range(n_planes * height):
         for k in range(side):
             source: int = max(y * width + offsets[k], 0)
             for j in range(count):
                 line[k * LANES + j] = x[source + j]
-        row: int = max(y * ROW, 0)
+        row: int = max(y * PITCH, 0)
         for j in range(lanes):
             f: type(c) = _forward(line, j, LANES, c)
             for k in range(side):
                 rows[row + k * LANES + j] = f[k]
 
-    for y in range(first_row, height - 7, stride):
+    for y in range(first_row, height - 7, step):
         for plane in range(n_planes):
-            top: int = max((plane * height + y) * ROW, 0)
+            top: int = max((plane * height + y) * PITCH, 0)
             into: int = max(plane * BLOCK, 0)
             for j in range(row_size):
-                g: type(c) = _forward(rows, top + j, ROW, c)
+                g: type(c) = _forward(rows, top + j, PITCH, c)
                 for k in range(side):
                     block[into + k * ROW + j] = g[k]
 
@@ -146,25 +145,24 @@ def _strip(x, total, weight, width, stride, phase, first_row, start, count, rule
             trust[j] = real(one / trust[j])
 
         for k in range(side):
-            sink: int = max(y * ROW + k * LANES, 0)
+            sink: int = max(y * PITCH + k * LANES, 0)
             for j in range(lanes):
                 h: type(c) = _inverse(block, k * LANES + j, ROW, c)
                 t: type(zero) = trust[j]
-                sums[sink + j] += t * w0 * h[0]
-                sums[sink + ROW + j] += t * w1 * h[1]
-                sums[sink + 2 * ROW + j] += t * w2 * h[2]
-                sums[sink + 3 * ROW + j] += t * w3 * h[3]
-                sums[sink + 4 * ROW + j] += t * w3 * h[4]
-                sums[sink + 5 * ROW + j] += t * w2 * h[5]
-                sums[sink + 6 * ROW + j] += t * w1 * h[6]
-                sums[sink + 7 * ROW + j] += t * w0 * h[7]
+                sums[sink + j] += t * h[0]
+                sums[sink + PITCH + j] += t * h[1]
+                sums[sink + 2 * PITCH + j] += t * h[2]
+                sums[sink + 3 * PITCH + j] += t * h[3]
+                sums[sink + 4 * PITCH + j] += t * h[4]
+                sums[sink + 5 * PITCH + j] += t * h[5]
+                sums[sink + 6 * PITCH + j] += t * h[6]
+                sums[sink + 7 * PITCH + j] += t * h[7]
             below: int = max((y + k) * LANES, 0)
-            taper: type(zero) = window[k]
             for j in range(lanes):
-                weights[below + j] += taper * trust[j]
+                weights[below + j] += trust[j]
 
     for y in range(height):
-        done: int = max(y * ROW, 0)
+        done: int = max(y * PITCH, 0)
         own: int = max(y * LANES, 0)
         for j in range(lanes):
             e: type(c) = _inverse(sums, done + j, LANES, c)
@@ -172,29 +170,28 @@ def _strip(x, total, weight, width, stride, phase, first_row, start, count, rule
                 line[k * LANES + j] = e[k]
         for k in range(side):
             target: int = max(y * width + offsets[k], 0)
-            taper: type(zero) = window[k]
             for j in range(count):
-                total[target + j] += taper * line[k * LANES + j]
-                weight[target + j] += taper * weights[own + j]
+                total[target + j] += line[k * LANES + j]
+                weight[target + j] += weights[own + j]
 
 
-# pythran export shrink(float32[:], float32[:], float32[:], int, int64[:], float32[:], float32[:])
-# pythran export shrink(float64[:], float64[:], float64[:], int, int64[:], float64[:], float64[:])
-def shrink(x, total, weight, width: int, first_rows, rule, window) -> None:
+# pythran export shrink(float32[:], float32[:], float32[:], int, int64[:, :], float32[:])
+# pythran export shrink(float64[:], float64[:], float64[:], int, int64[:, :], float64[:])
+def shrink(x, total, weight, width: int, grid, rule) -> None:
     """Add the weighted, filtered blocks of a plane to ``total``, and their weights to ``weight``.
 
-    With ``n = len(first_rows)``, each row holds its columns ``0, n, 2n…``, then ``1, n + 1…`` and
-    so on, which makes blocks ``n`` apart neighbours in memory. Blocks in the columns ``p, p + n…``
-    start at the rows ``first_rows[p], first_rows[p] + n…``.
+    Each row holds its columns ``0, 4, 8…``, then ``1, 5, 9…`` and so on, which makes blocks four
+    apart neighbours in memory. A row ``p, r, n`` of ``grid`` asks for the blocks that start in the
+    columns ``p, p + 4…`` and the rows ``r, r + n…``.
 
     ``rule`` holds 64 values each of ``variance``, ``a`` and ``b``, then ``floor``. The gain of a
     coefficient ``c`` is ``clip(a c² + b, 0, 1)``. If a pilot plane follows the noisy one in ``x``,
     it is ``1 - b / (a p² + 1)``, where ``p`` is the pilot's coefficient. A block's weight is
     ``1 / (floor + Σ variance gain²)``.
     """
-    stride = len(first_rows)
-    for phase in range(stride):
-        n_blocks = (width - 8 - phase + stride) // stride
+    for i in range(len(grid)):
+        phase, first_row, step = grid[i, 0], grid[i, 1], grid[i, 2]
+        n_blocks = (width - 8 - phase + PERIOD) // PERIOD
         for start in range(0, n_blocks, LANES):
-            count, first_row = min(LANES, n_blocks - start), first_rows[phase]
-            _strip(x, total, weight, width, stride, phase, first_row, start, count, rule, window)
+            count = min(LANES, n_blocks - start)
+            _strip(x, total, weight, width, phase, first_row, step, start, count, rule)

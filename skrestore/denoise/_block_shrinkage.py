@@ -10,13 +10,14 @@ from ..noise._law import Law
 
 _SIDE = 8
 _DEPTH = 4
-# The first row of the blocks in each column, repeating: a quincunx.
-_FIRST_ROWS = np.array([0, 1], np.int64)
-PERIOD = len(_FIRST_ROWS)
+PERIOD = 4
+# Where blocks start in each pass: a column of every four, the first row, and the step between rows.
+_GRIDS = [np.array(grid, np.int64) for grid in ([[0, 0, 2], [2, 1, 2]], [[1, 1, 2], [3, 0, 2]])]
 # In sigmas. A ramp in place of a step keeps the result continuous in the input, which SURE needs.
-_RAMP = 2.0, 3.2
-_WIENER = 1.0
-_WINDOW = np.kaiser(_SIDE, 2.0)
+_RAMP = 2.3, 3.1
+# The pilot has lost some of the signal's power, so it is weighed against less of the noise's.
+_WIENER = 0.8
+_FLOOR = 1e-3
 _DCT = {n: fft.dct(np.eye(n), axis=0, norm="ortho") for n in (_DEPTH, _SIDE)}
 
 
@@ -40,7 +41,7 @@ def sliding_dct(padded: Array, law: Law, wiener: bool = True) -> Array:
         return padded.copy()
     variances = in_basis(law.correlation, [_DCT[side] for side in _sides(padded.ndim)])
     # A measured spectrum can dip to zero, and would make one block's weight infinite.
-    variances = np.maximum(variances, 1e-3)
+    variances = np.maximum(variances, _FLOOR)
     noisy = padded
     if padded.ndim == 1:
         # An image of equal rows has the signal's spectrum, √8 times as large, in its first row.
@@ -76,10 +77,8 @@ def _shrink_plane(planes: Array, variances: Array, keep_mean: bool = True) -> Ar
         noise[0], slope[0], offset[0] = 0, 0, len(planes) == 1
     # A pixel that no block covers keeps its value.
     total, weight = planes[0] * 2.0**-60, np.full_like(planes[0], 2.0**-60)
-    window = _WINDOW.astype(planes.dtype)
-    kernel("sliding").shrink(
-        planes.ravel(), total.ravel(), weight.ravel(), total.shape[1], _FIRST_ROWS, rule, window
-    )
+    width, grid = total.shape[1], _GRIDS[len(planes) - 1]
+    kernel("sliding").shrink(planes.ravel(), total.ravel(), weight.ravel(), width, grid, rule)
     return np.divide(total, weight, out=total)
 
 

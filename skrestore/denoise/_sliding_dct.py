@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.images import Array
+from .._arrays.images import Array, Images
+from .._arrays.threads import run
 from .._arrays.tiles import Tiling
 from ..noise._law import Law
 from ._block_shrinkage import PERIOD, sliding_dct, sliding_reach
+from ._coarse_scales import across_scales, coarse_reach, coarse_scales
 from ._joint import JointDenoiser
 
 __all__ = ["PERIOD", "SlidingDCTFilter", "sliding_dct", "sliding_reach"]
@@ -36,8 +38,19 @@ class SlidingDCTFilter(JointDenoiser):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
+    def _fit(self, images: Images) -> None:
+        super()._fit(images)
+        laws = self._laws(images) if self.basis_ is None else self._component_laws(images.ndim)
+        self._n_scales = max(coarse_scales(law, images.ndim) for law in laws)
+
     def _tiling(self) -> Tiling:
-        return Tiling(sliding_reach(self.spatial_ndim), period=PERIOD)
+        reach = tuple(coarse_reach(r, self._n_scales) for r in sliding_reach(self.spatial_ndim))
+        return Tiling(reach, period=PERIOD << self._n_scales)
 
     def _restore_components(self, components: Array, laws: Sequence[Law], n_threads: int) -> Array:
-        return np.stack([sliding_dct(x, law) for x, law in zip(components, laws, strict=True)])
+        def restore(c: int) -> Array:
+            n_scales = min(coarse_scales(laws[c], components[c].ndim), self._n_scales)
+            return across_scales(sliding_dct, components[c], laws[c], n_scales)
+
+        results = run(restore, range(len(laws)), n_threads)
+        return results[0][None] if len(results) == 1 else np.stack(results)

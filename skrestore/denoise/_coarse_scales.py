@@ -1,0 +1,66 @@
+"""Take the lowest frequencies from a restoration of the binned image.
+
+Blocks cannot tell noise that is wider than themselves from the image. Binning narrows it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+
+from .._arrays.images import Array
+from ..noise._correlation import within_box
+from ..noise._law import AdditiveLaw, Law
+
+_MOST_SCALES = 2
+# A scale is added while a block's mean is this many times as noisy as white noise would leave it.
+_BLOTCHY = 2.0
+
+
+def coarse_scales(law: Law, ndim: int) -> int:
+    """How many times to bin an image with this noise."""
+    count = 0
+    while count < _MOST_SCALES and within_box(law.correlation, (8,) * ndim) * 8**ndim > _BLOTCHY:
+        law, count = _binned_law(AdditiveLaw(1.0, correlation=law.correlation), ndim), count + 1
+    return count
+
+
+def coarse_reach(reach: int, n_scales: int) -> int:
+    """The reach of `across_scales` around a method with this reach."""
+    return 2 * coarse_reach(reach, n_scales - 1) + 5 if n_scales else reach
+
+
+def across_scales(
+    restore: Callable[[Array, Law], Array], padded: Array, law: Law, n_scales: int
+) -> Array:
+    """Apply ``restore`` at each scale. Every length must be a multiple of ``2**n_scales``."""
+    result = restore(padded, law)
+    if n_scales:
+        coarse = across_scales(restore, _bin(padded), _binned_law(law, padded.ndim), n_scales - 1)
+        result += _enlarge(coarse - _bin(result))
+    return result
+
+
+def _bin(values: Array) -> Array:
+    for axis in range(values.ndim):
+        lines = values.swapaxes(0, axis)
+        values = ((lines[::2] + lines[1::2]) / 2).swapaxes(0, axis)
+    return values
+
+
+def _enlarge(values: Array) -> Array:
+    """Double each length, and drop the upper frequencies, which ring at the coarse scale."""
+    for axis in reversed(range(values.ndim)):
+        values = ndimage.correlate1d(values.repeat(2, axis), np.array([1, 2, 2, 2, 1]) / 8, axis)
+    return values
+
+
+def _binned_law(law: Law, ndim: int) -> Law:
+    lags = np.ones((1,) * ndim) if law.correlation is None else law.correlation
+    for axis in range(ndim):
+        lines = lags.swapaxes(0, axis)
+        margin = 2 if len(lines) // 2 % 2 else 1
+        lines = np.pad(lines, [(margin, margin)] + [(0, 0)] * (ndim - 1))
+        lags = ((lines[:-2:2] + 2 * lines[1:-1:2] + lines[2::2]) / 4).swapaxes(0, axis)
+    share = max(float(lags[tuple(n // 2 for n in lags.shape)]), 1e-6)
+    return AdditiveLaw(law.variance * share, correlation=lags / share)
