@@ -31,7 +31,10 @@ ARGUMENTS = {
     "FunctionDenoiser": [{"func": step_toward_mean, "sigma_keyword": "sigma"}],
     "LeastSquaresPostFilter": [{}, {"constrained": False}],
     "LeeFilter": [{}, {"directional": True}],
+    "SpectralSubtraction": [{}, {"directional": True}],
     "Stabilized": [{"denoiser": skr.LeeFilter()}],
+    "VisibilityFilter": [{}, {"directional": True}],
+    "WaveletShrinkage": [{}, {"shift_invariant": True}],
 }
 
 EXPECTED_FAILURES = {

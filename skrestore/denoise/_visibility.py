@@ -61,7 +61,8 @@ class VisibilityFilter(Denoiser):
     ``0.35 ** distance``. The weight at distance ``r`` is proportional to ``1 / (α + (1 - α) r²)``,
     and ``α`` is set at each pixel so that the filter passes the share
     ``φ exp(masking * M / σ)`` of the noise's variance. ``φ`` is the share that a plain mean passes.
-    Both shares allow for correlated noise.
+    Both shares allow for correlated noise. Its ``φ`` is larger, and the exponent is scaled so that
+    smoothing still stops at the same ``M``.
 
     The thesis measures ``M`` on the clean image and in 8-bit units. Here it is relative to the
     noise, and the limits and slopes of eq. 4.12 are symmetric about the pixel.
@@ -212,7 +213,9 @@ def s_type(
     """Filter over a box of ``lags``, or over that many steps in one direction."""
     squares = (lags**2).sum(axis=1)
     offsets = lags if direction is None else lags * direction
-    table, span = alpha_table(squares, offsets, correlation)
+    table = alpha_table(squares, offsets, correlation)
+    # Under white noise the table spans log(1 / φ). Correlated noise is stretched to the same.
+    span = math.log(len(lags))
     scale = min(rate * (len(table) - 2) / span, 1 / float(np.finfo(plane.dtype).tiny))
     with np.errstate(over="ignore"):
         place = np.fmin(mask * scale, len(table) - 2)
@@ -230,8 +233,8 @@ def s_type(
     return result
 
 
-def alpha_table(squares: Array, offsets: Array, correlation: Array | None) -> tuple[Array, float]:
-    """Alpha at even steps of the log of the noise passed, and the range of that log.
+def alpha_table(squares: Array, offsets: Array, correlation: Array | None) -> Array:
+    """Alpha at even steps of the log of the noise passed.
 
     It runs from the plain mean to the identity, whose entry is repeated for interpolation.
     """
@@ -245,4 +248,4 @@ def alpha_table(squares: Array, offsets: Array, correlation: Array | None) -> tu
     passed = np.maximum.accumulate(passed) - passed[0]
     span = max(float(passed[-1]), 1e-6)
     table = np.interp(np.linspace(0, span, _TABLE_LENGTH), passed, alphas[:, 0])
-    return np.append(table[:-1], [0.0, 0.0]), span
+    return np.append(table[:-1], [0.0, 0.0])

@@ -47,3 +47,12 @@ def test_photon_noise_is_reduced_without_bias(method, clean, rng):
     result = clone(method).set_params(noise="poisson").fit_transform(counts)
     assert np.std(result - clean / 8) < 0.5 * np.std(counts - clean / 8)
     assert result.mean() == pytest.approx(counts.mean(), rel=0.01)
+
+
+@pytest.mark.parametrize("directional", [False, True])
+def test_visibility_filter_keeps_smoothing_under_correlated_noise(clean, rng, directional):
+    kernel = np.outer([1, 2, 1], [1, 2, 1]) / 6
+    noisy = clean + ndimage.convolve(rng.normal(0, 15, clean.shape), kernel)
+    noise = skr.GaussianNoise(variance=225, correlation=signal.correlate(kernel, kernel))
+    result = skr.VisibilityFilter(directional=directional, noise=noise).fit_transform(noisy)
+    assert np.std(result - clean) < 0.7 * 15
