@@ -36,7 +36,8 @@ def across_scales(
     """Apply ``restore`` at each scale. Every length must be a multiple of ``2**n_scales``."""
     result = restore(padded, law)
     if n_scales:
-        coarse = across_scales(restore, _bin(padded), _binned_law(law, padded.ndim), n_scales - 1)
+        binned = _binned_law(law, padded.ndim)
+        coarse = across_scales(restore, _bin(padded), binned, n_scales - 1)
         result += _enlarge(coarse - _bin(result))
     return result
 

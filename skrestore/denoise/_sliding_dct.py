@@ -1,6 +1,7 @@
 """Spectral subtraction over every block."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,64 @@ from ._joint import JointDenoiser
 
 __all__ = ["PERIOD", "SlidingDCTFilter", "sliding_dct", "sliding_reach"]
 
+# A camera smooths and compresses flat areas most, and those are where the noise is measured. Near
+# detail, fine noise is taken to have at least this share of the power of the strongest.
+_CAMERA_FLOOR = 0.25
+
 
 class SlidingDCTFilter(JointDenoiser):
-    """Shrink the spectrum of every small block, and average the overlapping results."""
+    """Shrink the spectrum of every small block, and average the overlapping results.
+
+    The fast, good choice for signals, images and volumes.
+
+    Parameters
+    ----------
+    joint_channels : bool, default=True
+        Whether to filter three channels together, in a decorrelated basis, if they share their
+        detail as the colours of a photograph do. Other channels always stay apart.
+    $shared
+
+    Attributes
+    ----------
+    noise_ : noise model
+    noise_variance_ : float, or ndarray with one per channel
+    basis_ : ndarray of shape (3, 3), or None
+        The colour components, as columns; ``None`` if the channels are filtered apart.
+
+    See Also
+    --------
+    NonLocalFilter : Better on repeating structure, and slower.
+    SpectralSubtraction : The same idea in one pass.
+
+    Notes
+    -----
+    Blocks are 8 samples, 8 × 8 pixels or 4 × 8 × 8 voxels. With ``σ²`` the noise's variance in a
+    DCT coefficient ``c``, the first pass drops ``c`` below ``2.3 σ`` and keeps it above ``3.1 σ``,
+    with a gain that is linear in ``c²`` between. The second multiplies ``c`` by
+    ``p² / (p² + 0.8 σ²)``, where ``p`` is the same coefficient of the first result. Block means are
+    kept. In an image, each pass takes a quarter of all blocks, and weights them by the inverse of
+    the noise that they keep.
+
+    Where the noise is blotchy, the lowest frequencies come from the same filter on the image binned
+    by 2 and by 4. Noise that three channels share is taken to have passed through a camera, which
+    leaves more fine noise near detail than flat areas show, and ``σ`` is then at least half its
+    largest value.
+
+    References
+    ----------
+    Yu and Sapiro (2011), DCT image denoising: a simple and effective image denoising algorithm.
+
+    Pierazzo, Morel and Facciolo (2017), Multi-scale DCT denoising.
+
+    Examples
+    --------
+    >>> import numpy as np, skrestore as skr
+    >>> clean = np.repeat([50.0, 200.0], 32) * np.ones((64, 1))
+    >>> noisy = skr.GaussianNoise(variance=100).simulate(clean, random_state=0)
+    >>> restored = skr.SlidingDCTFilter().fit_transform(noisy)
+    >>> bool(np.std(restored - clean) < 3)
+    True
+    """
 
     def __init__(
         self,
@@ -42,15 +98,20 @@ class SlidingDCTFilter(JointDenoiser):
         super()._fit(images)
         laws = self._laws(images) if self.basis_ is None else self._component_laws(images.ndim)
         self._n_scales = max(coarse_scales(law, images.ndim) for law in laws)
+        covariance = self.noise_._covariance(images.n_channels, images.ndim)
+        # Noise that colours share has been through a camera's processing.
+        self._is_processed = covariance is not None and len(laws) == 3 and covariance[0, 1].any()
 
     def _tiling(self) -> Tiling:
         reach = tuple(coarse_reach(r, self._n_scales) for r in sliding_reach(self.spatial_ndim))
         return Tiling(reach, period=PERIOD << self._n_scales)
 
     def _restore_components(self, components: Array, laws: Sequence[Law], n_threads: int) -> Array:
+        one_scale = partial(sliding_dct, floor=_CAMERA_FLOOR) if self._is_processed else sliding_dct
+
         def restore(c: int) -> Array:
             n_scales = min(coarse_scales(laws[c], components[c].ndim), self._n_scales)
-            return across_scales(sliding_dct, components[c], laws[c], n_scales)
+            return across_scales(one_scale, components[c], laws[c], n_scales)
 
         results = run(restore, range(len(laws)), n_threads)
         return results[0][None] if len(results) == 1 else np.stack(results)
