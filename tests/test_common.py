@@ -29,6 +29,7 @@ def step_toward_mean(image, sigma):
 # Each class is tested once per entry, or with its defaults if it has no line.
 ARGUMENTS = {
     "FunctionDenoiser": [{"func": step_toward_mean, "sigma_keyword": "sigma"}],
+    "Fusion": [{"estimators": [skr.MeanFilter(3), skr.MeanFilter(7)]}],
     "LeastSquaresPostFilter": [{}, {"constrained": False}],
     "LeeFilter": [{}, {"directional": True}],
     "SpectralSubtraction": [{}, {"directional": True}],

@@ -4,6 +4,9 @@ Rows are transformed first, once, for all the blocks that hold them. Blocks are 
 in that form, so each row is also transformed back only once.
 """
 
+# The annotations of local variables are for Pythran, which compiles far faster with them.
+# mypy: disable-error-code="annotation-unchecked"
+
 import numpy as np
 
 PERIOD = 4

@@ -20,7 +20,7 @@ from ._response import respond
 
 # How far a weight is expected to stray: the global from an equal share, the local from the global.
 _GLOBAL_SPREAD = 1.0
-_LOCAL_SPREAD = 0.25
+_LOCAL_SPREAD = 0.12
 _PIXELS_FITTED = 1 << 18
 
 
