@@ -5,7 +5,11 @@ kernels = [
   'blend',
   'cascade',
   'frost',
+  'groups',
+  'matching',
   'region',
+  'sliding',
+  'visibility',
   'window',
 ]
 

@@ -1,0 +1,141 @@
+"""Filtering of groups of similar patches."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._arrays.images import Array, Images
+from .._arrays.tiles import Tile, Tiling
+from .._parameters import Rule, integer
+from ..noise._law import Law
+from ._groups import STEP, Pass, filter_pass, pass_reach
+from ._sliding_dct import SlidingDCTFilter
+
+# The first pass has no pilot but the noisy image, whose own noise its gain allows for.
+_WHITE_PASSES = Pass(16, False, 1.15, 0.15), Pass(32, False, 0.9, 0.9), Pass(56, False, 0.9, 0.9)
+_CORRELATED_PASSES = (Pass(64, False),)
+# Mirrored pixels around the image give its rim as many groups as the rest has.
+_RIM = 4
+_LEAST_SIDE = 24
+
+
+class NonLocalFilter(SlidingDCTFilter):
+    """Filter each patch together with those that look most like it. The best denoiser here.
+
+    Parameters
+    ----------
+    search_radius : int, default=16
+        How far from a patch to look for its like, in pixels. Multiples of 4 are fastest.
+    joint_channels : bool, default=True
+        Treat three channels together, in a decorrelated basis, if they share their detail as
+        colours do. Channels that do not, such as different stains, stay apart.
+    $shared
+
+    Attributes
+    ----------
+    noise_ : noise model
+    noise_variance_ : float, or ndarray with one per channel
+    basis_ : ndarray of shape (3, 3), or None
+        The joint basis, in columns; ``None`` if the channels stay apart.
+
+    See Also
+    --------
+    SlidingDCTFilter : Many times faster, and takes signals and volumes.
+
+    Notes
+    -----
+    With a group's noisy 8×8 patches as the rows of ``Y`` and a pilot's as those of ``X``, the
+    result is ``Y - 64 σ² (X Xᵀ + 64 σ² I)⁻¹ Y``: Unser's weight ``1 - σ² / P`` as a matrix. Three
+    passes run, with groups of 16, 32 and 56, each on the last one's result as its pilot.
+
+    That formula cannot use a noise spectrum. Under correlated noise, `SlidingDCTFilter` gives the
+    pilot, and the group's covariance filters each patch against the noise's, as in NL-Bayes.
+
+    References
+    ----------
+    Herbreteau and Kervrann (2022), Towards a unified view of unsupervised non-local methods for
+    image denoising: the NL-Ridge approach.
+
+    Lebrun, Buades and Morel (2013), A nonlocal Bayesian image denoising algorithm.
+
+    Examples
+    --------
+    >>> import numpy as np, skimage.data, skrestore as skr
+    >>> clean = skimage.data.camera()[64:192, 192:320]
+    >>> noisy = skr.GaussianNoise(variance=25**2).simulate(clean, random_state=0)
+    >>> bool(np.std(skr.NonLocalFilter().fit_transform(noisy) - clean) < 9)
+    True
+    """
+
+    _dimensions = (2,)
+    _rules: ClassVar[dict[str, Rule]] = {"search_radius": integer(8, 64)}
+
+    def __init__(
+        self,
+        search_radius: int = 16,
+        *,
+        joint_channels: bool = True,
+        noise: Any = None,
+        noise_variance: Any = None,
+        strength: float = 1.0,
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.search_radius = search_radius
+        self.joint_channels = joint_channels
+        self.noise = noise
+        self.noise_variance = noise_variance
+        self.strength = strength
+        self.spatial_ndim = spatial_ndim
+        self.channel_axis = channel_axis
+        self.n_jobs = n_jobs
+
+    def _fit(self, images: Images) -> None:
+        super()._fit(images)
+        self._levels = []
+        for pixels, law in zip(images.sample_pixels(), self._laws(images), strict=True):
+            level = law.normalize(pixels[~np.isnan(pixels)])
+            self._levels.append(float(np.median(level)) if len(level) and law.is_additive else 0.0)
+
+    def _tiling(self) -> Tiling:
+        pilot = super()._tiling()
+        one_pass = pass_reach(self.search_radius)
+        reach = max(len(_WHITE_PASSES) * one_pass, max(pilot.halo) + one_pass) + _RIM
+        period = max(pilot.period, 2 * STEP)
+        return Tiling((reach, reach), padded=False, period=period, pixels=1 << 22, threaded=True)
+
+    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array] | Array:
+        # The kernels work in float32, which a bright background would use up.
+        levels = np.resize(self._levels, len(laws)).astype(tile.data.dtype)[:, None, None]
+        tile.data[...] -= levels
+        return np.add(super()._restore_channels(tile, laws), levels)
+
+    def _restore_components(self, components: Array, laws: Sequence[Law], n_threads: int) -> Array:
+        shape = components.shape[1:]
+        inside = (slice(None), *(slice(_RIM, _RIM + n) for n in shape))
+        lengths = [max(-(-(n + 2 * _RIM) // STEP) * STEP, _LEAST_SIDE) for n in shape]
+        margins = [(_RIM, length - n - _RIM) for length, n in zip(lengths, shape, strict=True)]
+        noisy = pilot = np.pad(components.astype(np.float32), [(0, 0), *margins], "symmetric")
+        passes: Sequence[Pass] = _WHITE_PASSES
+        if any(law.correlation is not None for law in laws):
+            passes, pilot = _CORRELATED_PASSES, self._pilot(noisy, laws, n_threads)
+        first = pilot
+        for step in passes:
+            pilot = filter_pass(noisy, pilot, laws, step, self.search_radius, n_threads)
+        if first is not noisy:
+            pilot += _MIX * (first - pilot)
+        pilot -= noisy
+        return components + pilot[inside]
+
+    def _pilot(self, noisy: Array, laws: Sequence[Law], n_threads: int) -> Array:
+        tiling = super()._tiling()
+        halo, shape = tiling.halo[0], noisy.shape[1:]
+        margins = [(halo, halo + -n % tiling.period) for n in shape]
+        padded = np.pad(noisy, [(0, 0), *margins], "symmetric")
+        restored = super()._restore_components(padded, laws, n_threads)
+        return restored[:, halo : halo + shape[0], halo : halo + shape[1]]
+
+
+_MIX = 0.0
