@@ -232,6 +232,9 @@ class Denoiser(Restorer):
         """Whether the formula takes this noise as it is."""
         return noise.is_additive
 
+    def _strength(self) -> float:
+        return vars(self).get("strength", 1.0)
+
     def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array] | Array:
         """The formula, for a method that needs more of the tile than one channel's pixels."""
         return [self._restore(plane, law) for plane, law in zip(tile.data, laws, strict=True)]
@@ -266,7 +269,7 @@ class Denoiser(Restorer):
         return shares
 
     def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
-        strength = vars(self).get("strength", 1.0)
+        strength = self._strength()
         planes, seen, blanks = [], [], []
         for plane, law in zip(tile.data, laws, strict=True):
             law.check(plane)
@@ -276,7 +279,7 @@ class Denoiser(Restorer):
             else:
                 plane, blank = law.set_aside(plane)
                 plane = law.stabilize(plane)
-                seen.append(AdditiveLaw(float(strength) ** 2, correlation=law.correlation))
+                seen.append(AdditiveLaw(float(strength) ** 2, correlation=law.stable_correlation))
             planes.append(plane)
             blanks.append(blank)
         restored = list(self._restore_channels(replace(tile, data=_stack(planes)), seen))

@@ -101,7 +101,25 @@ def _invert(matrix, size, pivots, factors):
 
 
 # pythran export filter_groups(float32[:], float32[:], int, int32[:], int, float, float, float32[:], float32[:], float32[:], float32[:], int, float32[:], float32[:], float32[:], float32[:], float32[:])
-def filter_groups(noisy, pilot, width: int, found, size: int, gain: float, ridge: float, covariance, window, total, weights, start: int, x, y, turned, matrix, pivots) -> None:
+def filter_groups(
+    noisy,
+    pilot,
+    width: int,
+    found,
+    size: int,
+    gain: float,
+    ridge: float,
+    covariance,
+    window,
+    total,
+    weights,
+    start: int,
+    x,
+    y,
+    turned,
+    matrix,
+    pivots,
+) -> None:
     """Filter the groups of ``size`` patches in ``found``, and add them to the accumulators.
 
     With noisy patches ``Y`` and pilot patches ``X`` as rows, less their means, the result is

@@ -37,13 +37,14 @@ def _threshold(costs, wanted, guess):
     return high
 
 
-# pythran export match(float32[:], int, int, int, int, int, bool, int32[:])
-def match(image, width: int, first: int, rows: int, columns: int, radius: int, is_dense: bool, found) -> None:
+# pythran export match(float32[:], int, int, int, int, int, int32[:])
+def match(image, width: int, first: int, rows: int, columns: int, radius: int, found) -> None:
     """Fill ``found``, for each reference, with the flat positions of its best matches.
 
     They come in order, itself first. ``first`` is the flat position of the first of
     ``rows × columns`` references. Displacements run from ``-radius`` to ``radius - 1``, and
-    must all stay inside ``image``. Unless ``is_dense``, only a checkerboard of references is filled.
+    must all stay inside ``image``. Only a checkerboard of references is filled: groups overlap
+    so much that the others would add 0.03 dB for twice the time.
     """
     span: int = max(2 * radius, 0)
     area: int = span * span
@@ -81,7 +82,7 @@ def match(image, width: int, first: int, rows: int, columns: int, radius: int, i
                     cells[at + dx] = upper_half + lower_half
         if row == 0:
             continue
-        for column in range(0 if is_dense else (row - 1) % 2, columns, 1 if is_dense else 2):
+        for column in range((row - 1) % 2, columns, 2):
             upper: int = max(column * area, 0)
             lower: int = max((columns + 1 + column) * area, 0)
             right: int = max(area, 0)

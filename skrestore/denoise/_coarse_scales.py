@@ -37,19 +37,20 @@ def across_scales(
     result = restore(padded, law)
     if n_scales:
         binned = _binned_law(law, padded.ndim)
-        coarse = across_scales(restore, _bin(padded), binned, n_scales - 1)
-        result += _enlarge(coarse - _bin(result))
+        coarse = across_scales(restore, halve(padded), binned, n_scales - 1)
+        result += enlarge(coarse - halve(result))
     return result
 
 
-def _bin(values: Array) -> Array:
+def halve(values: Array) -> Array:
+    """Average pairs of pixels along every axis."""
     for axis in range(values.ndim):
         lines = values.swapaxes(0, axis)
         values = ((lines[::2] + lines[1::2]) / 2).swapaxes(0, axis)
     return values
 
 
-def _enlarge(values: Array) -> Array:
+def enlarge(values: Array) -> Array:
     """Double each length, and drop the upper frequencies, which ring at the coarse scale."""
     for axis in reversed(range(values.ndim)):
         values = ndimage.correlate1d(values.repeat(2, axis), np.array([1, 2, 2, 2, 1]) / 8, axis)

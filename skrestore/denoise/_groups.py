@@ -23,15 +23,14 @@ _NO_COVARIANCE = np.empty(0, np.float32)
 
 
 class Pass(NamedTuple):
-    """The patches in a group, whether every reference is used or every other, and the filter.
+    """The patches in a group, and its filter.
 
     ``gain`` and ``ridge`` are in units of the noise's energy in one patch.
     """
 
     size: int
-    is_dense: bool
-    gain: float = 1.0
-    ridge: float = 1.0
+    gain: float
+    ridge: float
 
 
 def pass_reach(radius: int) -> int:
@@ -40,7 +39,7 @@ def pass_reach(radius: int) -> int:
 
 
 def filter_pass(
-    noisy: Array, pilot: Array, laws: Sequence[Law], step: Pass, radius: int, n_threads: int
+    noisy: Array, pilot: Array, step: Pass, laws: Sequence[Law], radius: int, n_threads: int
 ) -> Array:
     """Filter ``(component, row, column)`` float32 values, whose sides are multiples of ``STEP``.
 
@@ -62,10 +61,9 @@ def filter_pass(
             found = np.empty((rows, columns, step.size), np.int32)
             corner = (top + radius) * width + radius + column * STEP
             kernel("matching").match(
-                pilot[0].ravel(), width, corner, rows, columns, radius, step.is_dense, found.ravel()
+                pilot[0].ravel(), width, corner, rows, columns, radius, found.ravel()
             )
-            if not step.is_dense:
-                found = found[np.indices((rows, columns)).sum(axis=0) % 2 == 0]
+            found = found[np.indices((rows, columns)).sum(axis=0) % 2 == 0]
             for c, (total, weights) in enumerate(sums.reshape(count, 2, -1)):
                 kernel("groups").filter_groups(
                     *(noisy[c].ravel(), pilot[c].ravel(), width, found.ravel(), step.size),
@@ -79,7 +77,7 @@ def filter_pass(
     for first_row, part in zip(first_rows, run(band, first_rows, n_threads), strict=True):
         sums[:, :, first_row * STEP :][:, :, : part.shape[2]] += part
     total, weights = sums[:, :, radius:-radius, radius:-radius].swapaxes(0, 1)
-    # Every other reference leaves a few cells of the rim to chance.
+    # The checkerboard of references leaves a few cells of the rim to chance.
     result = pilot[:, radius:-radius, radius:-radius].copy()
     return np.divide(total, weights, out=result, where=weights > 0)
 
@@ -99,4 +97,4 @@ def _filter_for(law: Law, step: Pass) -> tuple[float, float, Array]:
     pixels = np.indices((PATCH, PATCH)).reshape(2, -1).T
     covariance = step.gain * law.variance * at_lags(law.correlation, pixels[:, None] - pixels)
     # The small ridge outweighs any negative power that a correlation cut short may have.
-    return 0.0, 0.01 * energy, covariance.astype(np.float32).ravel()
+    return 0.0, step.ridge * energy, covariance.astype(np.float32).ravel()

@@ -72,7 +72,9 @@ def _choose_basis(images: Images, laws: Sequence[Law], covariance: Array | None)
     products = np.zeros((3, 3))
     for image in images.crops(1 << 19):
         coarse = _binned(image)
-        stable = np.array([law.stabilize(law.normalize(x)) for law, x in zip(laws, coarse, strict=True)])
+        stable = np.array(
+            [law.stabilize(law.normalize(x)) for law, x in zip(laws, coarse, strict=True)]
+        )
         for axis in range(1, stable.ndim):
             detail = np.diff(stable, axis=axis).reshape(3, -1)
             detail = detail[:, ~np.isnan(detail).any(axis=0)]
@@ -81,7 +83,9 @@ def _choose_basis(images: Images, laws: Sequence[Law], covariance: Array | None)
             white = 2 * coarse[0].size / image[0].size if covariance is None else 0.0
             products += detail @ detail.T - 0.85 * white * detail.shape[1] * np.eye(3)
     powers = np.diag(products)
-    if (powers <= 0).any() or (products / np.sqrt(np.outer(powers, powers))).min() < _LEAST_SHARED_DETAIL:
+    if (powers <= 0).any() or (
+        products / np.sqrt(np.outer(powers, powers))
+    ).min() < _LEAST_SHARED_DETAIL:
         return None
     if covariance is not None and covariance[0, 1].any():
         # A camera's noise is itself split into luminance and chrominance, with unlike spectra.

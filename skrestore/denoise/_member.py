@@ -43,6 +43,12 @@ def fit_member(member: Any, images: Images, noise: NoiseModel, n_jobs: int | Non
     return fitted.fit(arrays[0] if len(arrays) == 1 else arrays)
 
 
+def knows_noise(member: Any) -> bool:
+    """Whether a member has a noise model, and so expects values as they were observed."""
+    steps = [step for _, step in member.steps] if isinstance(member, Pipeline) else [member]
+    return any(hasattr(step, "noise_") for step in steps)
+
+
 def _channels_last(image: Array) -> Array:
     return image[0] if len(image) == 1 else np.moveaxis(image, 0, -1)
 

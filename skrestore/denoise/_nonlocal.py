@@ -1,6 +1,7 @@
 """Filtering of groups of similar patches."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,15 +10,19 @@ from .._arrays.images import Array, Images
 from .._arrays.tiles import Tile, Tiling
 from .._parameters import Rule, integer
 from ..noise._law import Law
+from ._coarse_scales import coarse_reach, enlarge, halve
 from ._groups import STEP, Pass, filter_pass, pass_reach
 from ._sliding_dct import SlidingDCTFilter
 
 # The first pass has no pilot but the noisy image, whose own noise its gain allows for.
-_WHITE_PASSES = Pass(16, False, 1.15, 0.15), Pass(32, False, 0.9, 0.9), Pass(56, False, 0.9, 0.9)
-_CORRELATED_PASSES = (Pass(64, False),)
+_FIRST, _SECOND, _LAST = Pass(24, 1.1, 0.125), Pass(32, 0.7, 0.7), Pass(64, 0.8, 0.8)
+_CORRELATED = Pass(48, 1.5, 0.01)
+# The errors of the sliding DCT and of a half-size restoration differ from those of the groups, so
+# a share of each helps.
+_DCT_IN_PILOT, _DCT_IN_RESULT, _DCT_IF_CORRELATED, _COARSE_SHARE = 0.2, 0.05, 0.4, 0.55
 # Mirrored pixels around the image give its rim as many groups as the rest has.
 _RIM = 4
-_LEAST_SIDE = 24
+_LEAST_SIDE = 48
 
 
 class NonLocalFilter(SlidingDCTFilter):
@@ -47,7 +52,8 @@ class NonLocalFilter(SlidingDCTFilter):
     -----
     With a group's noisy 8×8 patches as the rows of ``Y`` and a pilot's as those of ``X``, the
     result is ``Y - 64 σ² (X Xᵀ + 64 σ² I)⁻¹ Y``: Unser's weight ``1 - σ² / P`` as a matrix. Three
-    passes run, with groups of 16, 32 and 56, each on the last one's result as its pilot.
+    passes run, with groups of 24, 32 and 64, each on the last one's result as its pilot. The
+    lowest frequencies come partly from the same filter on the image at half size.
 
     That formula cannot use a noise spectrum. Under correlated noise, `SlidingDCTFilter` gives the
     pilot, and the group's covariance filters each patch against the noise's, as in NL-Bayes.
@@ -100,10 +106,9 @@ class NonLocalFilter(SlidingDCTFilter):
             self._levels.append(float(np.median(level)) if len(level) and law.is_additive else 0.0)
 
     def _tiling(self) -> Tiling:
-        pilot = super()._tiling()
-        one_pass = pass_reach(self.search_radius)
-        reach = max(len(_WHITE_PASSES) * one_pass, max(pilot.halo) + one_pass) + _RIM
-        period = max(pilot.period, 2 * STEP)
+        dct, one_pass = super()._tiling(), pass_reach(self.search_radius)
+        reach = max(coarse_reach(2 * one_pass, 1), max(dct.halo) + 2 * one_pass) + _RIM
+        period = max(dct.period, 4 * STEP)
         return Tiling((reach, reach), padded=False, period=period, pixels=1 << 22, threaded=True)
 
     def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array] | Array:
@@ -115,21 +120,35 @@ class NonLocalFilter(SlidingDCTFilter):
     def _restore_components(self, components: Array, laws: Sequence[Law], n_threads: int) -> Array:
         shape = components.shape[1:]
         inside = (slice(None), *(slice(_RIM, _RIM + n) for n in shape))
-        lengths = [max(-(-(n + 2 * _RIM) // STEP) * STEP, _LEAST_SIDE) for n in shape]
+        lengths = [max(n + 2 * _RIM + -n % (2 * STEP), _LEAST_SIDE) for n in shape]
         margins = [(_RIM, length - n - _RIM) for length, n in zip(lengths, shape, strict=True)]
-        noisy = pilot = np.pad(components.astype(np.float32), [(0, 0), *margins], "symmetric")
-        passes: Sequence[Pass] = _WHITE_PASSES
-        if any(law.correlation is not None for law in laws):
-            passes, pilot = _CORRELATED_PASSES, self._pilot(noisy, laws, n_threads)
-        first = pilot
-        for step in passes:
-            pilot = filter_pass(noisy, pilot, laws, step, self.search_radius, n_threads)
-        if first is not noisy:
-            pilot += _MIX * (first - pilot)
-        pilot -= noisy
-        return components + pilot[inside]
+        noisy = np.pad(components.astype(np.float32), [(0, 0), *margins], "symmetric")
+        is_white = all(law.correlation is None for law in laws)
+        result = (self._under_white if is_white else self._under_correlated)(noisy, laws, n_threads)
+        result -= noisy
+        return components + result[inside]
 
-    def _pilot(self, noisy: Array, laws: Sequence[Law], n_threads: int) -> Array:
+    def _under_white(self, noisy: Array, laws: Sequence[Law], n_threads: int) -> Array:
+        run_pass = partial(filter_pass, laws=laws, radius=self.search_radius, n_threads=n_threads)
+        dct = self._sliding_dct(noisy, laws, n_threads)
+        pilot = run_pass(noisy, run_pass(noisy, noisy, _FIRST), _SECOND)
+        result = run_pass(noisy, _towards(pilot, dct, _DCT_IN_PILOT), _LAST)
+        _towards(result, dct, _DCT_IN_RESULT)
+
+        # Twice the mean of four pixels has the same noise as one.
+        small = np.stack([2 * halve(plane) for plane in noisy])
+        pilot = run_pass(small, small, _FIRST)
+        _towards(pilot, self._sliding_dct(small, laws, n_threads), _DCT_IN_PILOT)
+        for plane, coarse in zip(result, run_pass(small, pilot, _SECOND), strict=True):
+            plane += enlarge(_COARSE_SHARE * (coarse / 2 - halve(plane)))
+        return result
+
+    def _under_correlated(self, noisy: Array, laws: Sequence[Law], n_threads: int) -> Array:
+        dct = self._sliding_dct(noisy, laws, n_threads)
+        result = filter_pass(noisy, dct, _CORRELATED, laws, self.search_radius, n_threads)
+        return _towards(result, dct, _DCT_IF_CORRELATED)
+
+    def _sliding_dct(self, noisy: Array, laws: Sequence[Law], n_threads: int) -> Array:
         tiling = super()._tiling()
         halo, shape = tiling.halo[0], noisy.shape[1:]
         margins = [(halo, halo + -n % tiling.period) for n in shape]
@@ -138,4 +157,6 @@ class NonLocalFilter(SlidingDCTFilter):
         return restored[:, halo : halo + shape[0], halo : halo + shape[1]]
 
 
-_MIX = 0.0
+def _towards(values: Array, other: Array, share: float) -> Array:
+    values += share * (other - values)
+    return values

@@ -10,7 +10,7 @@ from .._arrays.images import Array
 from .._arrays.tiles import Tile
 from ..metrics._risk import draw_noise, needs_float64
 from ..noise._law import Law
-from ._member import apply_member
+from ._member import apply_member, knows_noise
 
 # In sigmas. Larger than for a whole image's score: one window must see a hard threshold crossed.
 _PROBE_SIZE = 0.05
@@ -27,7 +27,7 @@ def respond(
     noisy = tile.data.astype(np.float64) if needs_float64(tile.data, noise) else tile.data
 
     def run(member: Any, values: Array) -> Array:
-        if hasattr(member, "transform"):  # It knows the noise, and normalises for itself.
+        if knows_noise(member):  # It normalises for itself.
             values = np.stack([law.denormalize(x) for law, x in zip(laws, values, strict=True)])
         return apply_member(member, replace(tile, data=values))
 

@@ -19,6 +19,8 @@ __all__ = ["PERIOD", "SlidingDCTFilter", "sliding_dct", "sliding_reach"]
 # A camera smooths and compresses flat areas most, and those are where the noise is measured. Near
 # detail, fine noise is taken to have at least this share of the power of the strongest.
 _CAMERA_FLOOR = 0.25
+# For the same reason its sigma over the whole image is about this many times the measured one.
+_CAMERA_STRENGTH = 1.5
 
 
 class SlidingDCTFilter(JointDenoiser):
@@ -105,6 +107,9 @@ class SlidingDCTFilter(JointDenoiser):
     def _tiling(self) -> Tiling:
         reach = tuple(coarse_reach(r, self._n_scales) for r in sliding_reach(self.spatial_ndim))
         return Tiling(reach, period=PERIOD << self._n_scales)
+
+    def _strength(self) -> float:
+        return self.strength * (_CAMERA_STRENGTH if self._is_processed else 1.0)
 
     def _restore_components(self, components: Array, laws: Sequence[Law], n_threads: int) -> Array:
         one_scale = partial(sliding_dct, floor=_CAMERA_FLOOR) if self._is_processed else sliding_dct

@@ -11,7 +11,7 @@ from ._flat import Bands, flat_blocks
 _MOST_BINS = 16
 _BLOCKS_PER_BIN = 120
 _FEWEST_BLOCKS = 20
-_MOST_RISE = 3.0
+_MOST_RISE = 1.7
 _END_RATIOS, _REFINEMENTS = np.geomspace(1, 1e-3, 50), np.geomspace(0.87, 1.15, 9)
 
 # What a form must gain in misfit to be preferred to constant noise. The misfit of a true form is

@@ -76,6 +76,11 @@ class Law:
         """Transform values so that their noise has unit variance at every level."""
         raise NotImplementedError
 
+    @property
+    def stable_correlation(self) -> Array | None:
+        """The correlation of the stabilised noise."""
+        return self.correlation
+
     def invert(self, stable: Array) -> Array:
         """The algebraic inverse of ``stabilize``: right for values that are still noisy."""
         raise NotImplementedError

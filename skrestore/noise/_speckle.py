@@ -113,6 +113,16 @@ class SpeckleLaw(Law):
     def stabilize(self, noisy: Array) -> Array:
         return np.log(np.maximum(noisy, np.finfo(noisy.dtype).tiny)) / self.log_sigma
 
+    @property
+    def stable_correlation(self) -> Array | None:
+        if self.correlation is None:
+            return None
+        # Only this share of the logarithm's variance follows the intensity. The rest, which is
+        # the deep dark pixels, is all but white.
+        whiter = self.correlation / (self.looks * special.polygamma(1, self.looks))
+        whiter[tuple(n // 2 for n in whiter.shape)] = 1
+        return whiter
+
     def invert(self, stable: Array) -> Array:
         return np.exp(stable * self.log_sigma)
 

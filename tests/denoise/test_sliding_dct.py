@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 
 import skrestore as skr
 from skrestore.denoise._block_shrinkage import sliding_dct
-from skrestore.denoise._coarse_scales import _bin, _binned_law
+from skrestore.denoise._coarse_scales import _binned_law, halve
 from skrestore.noise._correlation import in_basis
 from skrestore.noise._law import AdditiveLaw
 
@@ -52,7 +52,7 @@ def test_kernel_matches_the_formula(rng, dtype, tolerance, correlation):
 
 def test_binned_law_describes_binned_noise(rng):
     taps = np.outer([1, 2, 1], [1, 1, 1, 1, 1]) / np.sqrt(30)
-    noise = _bin(ndimage.convolve(rng.normal(size=(600, 600)), taps, mode="wrap"))
+    noise = halve(ndimage.convolve(rng.normal(size=(600, 600)), taps, mode="wrap"))
     lags = ndimage.correlate(np.pad(taps, ((1, 1), (2, 2))), taps, mode="constant")
     law = _binned_law(AdditiveLaw(1.0, correlation=lags), 2)
     assert law.variance == pytest.approx(noise.var(), rel=0.03)
