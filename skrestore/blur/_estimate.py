@@ -1,0 +1,104 @@
+"""Choose a blur model, and turn what a user passes as ``psf`` into a fitted one."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+
+from .._arrays.images import Images, read_images
+from .._parameters import check_values
+from ..noise._estimate import fit_noise
+from ._model import BlurModel, LazyNoise, check_psf
+from ._parametric import DefocusBlur, GaussianBlur, MotionBlur
+from ._search import choose
+
+_NAMED: dict[str, Callable[..., BlurModel]] = {
+    "gaussian": GaussianBlur,
+    "motion": MotionBlur,
+    "defocus": DefocusBlur,
+}
+
+
+def estimate_blur(
+    X: Any, *, noise: Any = None, spatial_ndim: int = 2, channel_axis: int | str | None = "auto"
+) -> BlurModel:
+    """Measure the blur in images, and return the model that explains it best.
+
+    Parameters
+    ----------
+    X : array-like, or list of array-like
+        Images with the same blur all over. The measurement is pooled over all of them.
+    noise : None, str or noise model, default=None
+        The noise that came after the blur. ``None`` measures it.
+    spatial_ndim : int, default=2
+        How many axes make one image. Signals and volumes get a `GaussianBlur`.
+    channel_axis : int, None or "auto", default="auto"
+        The axis of channels. ``"auto"`` takes an extra last axis of length 4 or less.
+
+    Returns
+    -------
+    model : GaussianBlur, MotionBlur or DefocusBlur
+        With every field filled in, ready to pass to any method as ``psf``. Without clear
+        evidence of blur it is ``GaussianBlur(sigma=0)``, whose ``psf_`` is a single 1.
+
+    See Also
+    --------
+    FreeformBlur : For camera shake.
+    MeasuredBlur : From stars, beads or an edge.
+
+    Notes
+    -----
+    The spectrum of the images (Welch, 1967) is modelled as ``|H|² S + N``, where ``H`` is the
+    blur's transfer function, ``S`` a power law that varies smoothly with direction, and ``N``
+    the noise. The blur that maximises Whittle's (1953) likelihood wins.
+
+    Examples
+    --------
+    >>> import skimage.data, skrestore as skr
+    >>> sharp = skimage.data.camera()
+    >>> skr.estimate_blur(sharp).summary()
+    'No blur.'
+    >>> model = skr.estimate_blur(skr.DefocusBlur(radius=4).simulate(sharp).round())
+    >>> type(model).__name__, round(model.radius_)
+    ('DefocusBlur', 4)
+    """
+    check_values({"spatial_ndim": spatial_ndim, "channel_axis": channel_axis}, {})
+    images = read_images(X, spatial_ndim, channel_axis)
+    fitted_noise = functools.cache(lambda: fit_noise(images, noise))
+    if noise is not None:
+        fitted_noise()  # A wrong value is refused even where the images are too small to use it.
+    model = fit_blur(images, None, fitted_noise)
+    model.channel_axis = channel_axis
+    return model
+
+
+def fit_blur(images: Images, psf: Any, noise: LazyNoise) -> BlurModel:
+    """Fit the model that the parameter ``psf`` asks for, and return it filled."""
+    if psf is None:
+        return weigh_blur(images, noise)[0]
+    if isinstance(psf, FrozenEstimator) and isinstance(psf.estimator, BlurModel):
+        return psf.estimator._filled(images)
+    if isinstance(psf, BlurModel):
+        model = clone(psf)
+    elif isinstance(psf, str) and psf in _NAMED:
+        model = _NAMED[psf]()
+    elif isinstance(psf, list | tuple) or np.ndim(psf) > 0:
+        from ._freeform import FreeformBlur
+
+        model = FreeformBlur(kernel=check_psf(psf, images.ndim))
+    else:
+        raise ValueError(
+            f"psf must be None, one of {list(_NAMED)}, a blur model or an array, got {psf!r}. "
+            "For a width in pixels, pass GaussianBlur(sigma=...) or DefocusBlur(radius=...)."
+        )
+    fitted: BlurModel = model._fit(images, noise)
+    return fitted._filled(images)
+
+
+def weigh_blur(images: Images, noise: LazyNoise) -> tuple[BlurModel, float]:
+    """The best model, and the evidence for blur: above 1 it is reported, and above 2 clear."""
+    choice = choose(images, noise)
+    return _NAMED[choice.family](**choice.fields)._filled(images), choice.evidence
