@@ -213,7 +213,12 @@ def test_transform_takes_any_size(estimator, shape):
 @pytest.mark.parametrize("shape", [(2000,), (16, 20, 24)], ids=["signal", "volume"])
 def test_signals_and_volumes_are_cleaned(estimator, shape):
     data = frame_for(estimator, shape)
-    result = estimator.set_params(spatial_ndim=len(shape)).fit_transform(data)
+    estimator.set_params(spatial_ndim=len(shape))
+    if isinstance(estimator, skr.NonLocalFilter):  # It takes images only.
+        with pytest.raises(ValueError, match=f"spatial_ndim.*{len(shape)}"):
+            estimator.fit(data)
+        return
+    result = estimator.fit_transform(data)
     assert result.shape == shape
     if "noise" in estimator.get_params():
         assert np.sqrt(estimator.noise_variance_) == pytest.approx(10, rel=0.1)

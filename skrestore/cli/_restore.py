@@ -10,7 +10,7 @@ from ..io._files import check_writable, read, write
 from ..io._layout import Layout
 
 if TYPE_CHECKING:
-    from ..denoise._lee import LeeFilter
+    from ..base import Denoiser
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -38,13 +38,13 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"Wrote {target}")
 
 
-def _choose_estimator(layout: Layout) -> "LeeFilter":
+def _choose_estimator(layout: Layout) -> "Denoiser":
     # Imported late, so that a wrong file name is reported without waiting for scikit-learn.
-    from ..denoise._lee import LeeFilter
+    from ..denoise._nonlocal import NonLocalFilter
+    from ..denoise._sliding_dct import SlidingDCTFilter
 
-    return LeeFilter(
-        directional=True, spatial_ndim=layout.spatial_ndim, channel_axis=layout.channel_axis
-    )
+    method = NonLocalFilter if layout.spatial_ndim == 2 else SlidingDCTFilter
+    return method(spatial_ndim=layout.spatial_ndim, channel_axis=layout.channel_axis)
 
 
 def _same_file(first: Path, second: Path) -> bool:

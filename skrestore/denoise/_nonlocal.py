@@ -10,9 +10,9 @@ from .._arrays.images import Array, Images
 from .._arrays.tiles import Tile, Tiling
 from .._parameters import Rule, integer
 from ..noise._law import Law
+from ._blockwise import BlockwiseDenoiser
 from ._coarse_scales import coarse_reach, enlarge, halve
 from ._groups import STEP, Pass, filter_pass, pass_reach
-from ._sliding_dct import SlidingDCTFilter
 
 # The first pass has no pilot but the noisy image, whose own noise its gain allows for.
 _FIRST, _SECOND, _LAST = Pass(24, 1.1, 0.125), Pass(32, 0.7, 0.7), Pass(64, 0.8, 0.8)
@@ -25,7 +25,7 @@ _RIM = 4
 _LEAST_SIDE = 48
 
 
-class NonLocalFilter(SlidingDCTFilter):
+class NonLocalFilter(BlockwiseDenoiser):
     """Filter each patch together with those that look most like it. The best denoiser here.
 
     Parameters
@@ -106,7 +106,7 @@ class NonLocalFilter(SlidingDCTFilter):
             self._levels.append(float(np.median(level)) if len(level) and law.is_additive else 0.0)
 
     def _tiling(self) -> Tiling:
-        dct, one_pass = super()._tiling(), pass_reach(self.search_radius)
+        dct, one_pass = self._dct_tiling(), pass_reach(self.search_radius)
         reach = max(coarse_reach(2 * one_pass, 1), max(dct.halo) + 2 * one_pass) + _RIM
         period = max(dct.period, 4 * STEP)
         return Tiling((reach, reach), padded=False, period=period, pixels=1 << 22, threaded=True)
@@ -149,11 +149,11 @@ class NonLocalFilter(SlidingDCTFilter):
         return _towards(result, dct, _DCT_IF_CORRELATED)
 
     def _sliding_dct(self, noisy: Array, laws: Sequence[Law], n_threads: int) -> Array:
-        tiling = super()._tiling()
+        tiling = self._dct_tiling()
         halo, shape = tiling.halo[0], noisy.shape[1:]
         margins = [(halo, halo + -n % tiling.period) for n in shape]
         padded = np.pad(noisy, [(0, 0), *margins], "symmetric")
-        restored = super()._restore_components(padded, laws, n_threads)
+        restored = self._dct_of_padded(padded, laws, n_threads)
         return restored[:, halo : halo + shape[0], halo : halo + shape[1]]
 
 

@@ -1,29 +1,15 @@
 """Spectral subtraction over every block."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from .._arrays.images import Array, Images
-from .._arrays.threads import run
+from .._arrays.images import Array
 from .._arrays.tiles import Tiling
 from ..noise._law import Law
-from ._block_shrinkage import PERIOD, sliding_dct, sliding_reach
-from ._coarse_scales import across_scales, coarse_reach, coarse_scales
-from ._joint import JointDenoiser
-
-__all__ = ["PERIOD", "SlidingDCTFilter", "sliding_dct", "sliding_reach"]
-
-# A camera smooths and compresses flat areas most, and those are where the noise is measured. Near
-# detail, fine noise is taken to have at least this share of the power of the strongest.
-_CAMERA_FLOOR = 0.25
-# For the same reason its sigma over the whole image is about this many times the measured one.
-_CAMERA_STRENGTH = 1.5
+from ._blockwise import BlockwiseDenoiser
 
 
-class SlidingDCTFilter(JointDenoiser):
+class SlidingDCTFilter(BlockwiseDenoiser):
     """Shrink the spectrum of every small block, and average the overlapping results.
 
     The fast, good choice for signals, images and volumes.
@@ -96,27 +82,8 @@ class SlidingDCTFilter(JointDenoiser):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def _fit(self, images: Images) -> None:
-        super()._fit(images)
-        laws = self._laws(images) if self.basis_ is None else self._component_laws(images.ndim)
-        self._n_scales = max(coarse_scales(law, images.ndim) for law in laws)
-        covariance = self.noise_._covariance(images.n_channels, images.ndim)
-        # Noise that colours share has been through a camera's processing.
-        self._is_processed = covariance is not None and len(laws) == 3 and covariance[0, 1].any()
-
     def _tiling(self) -> Tiling:
-        reach = tuple(coarse_reach(r, self._n_scales) for r in sliding_reach(self.spatial_ndim))
-        return Tiling(reach, period=PERIOD << self._n_scales)
-
-    def _strength(self) -> float:
-        return self.strength * (_CAMERA_STRENGTH if self._is_processed else 1.0)
+        return self._dct_tiling()
 
     def _restore_components(self, components: Array, laws: Sequence[Law], n_threads: int) -> Array:
-        one_scale = partial(sliding_dct, floor=_CAMERA_FLOOR) if self._is_processed else sliding_dct
-
-        def restore(c: int) -> Array:
-            n_scales = min(coarse_scales(laws[c], components[c].ndim), self._n_scales)
-            return across_scales(one_scale, components[c], laws[c], n_scales)
-
-        results = run(restore, range(len(laws)), n_threads)
-        return results[0][None] if len(results) == 1 else np.stack(results)
+        return self._dct_of_padded(components, laws, n_threads)

@@ -34,7 +34,7 @@ def folder():
 def test_command_removes_noise_and_prints_what_it_measured(clean, capsys):
     assert main(["in.png", "out.png"]) == 0
     assert mse(load("out.png"), clean) < mse(load("in.png"), clean) / 3
-    assert skrestore.LeeFilter().fit(load("in.png")).noise_.summary() in capsys.readouterr().out
+    assert skrestore.NonLocalFilter().fit(load("in.png")).noise_.summary() in capsys.readouterr().out
 
 
 def test_frames_and_channels_of_a_hyperstack_stay_apart(rng):
