@@ -1,0 +1,161 @@
+"""Blur of any shape, such as camera shake."""
+
+import heapq
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from .._arrays.images import Array, Images
+from .._parameters import per_axis
+from ._blind import blind_kernel
+from ._model import BlurModel, LazyNoise, check_psf
+
+_CROP_SIDE = 384
+_CROP_SIDE_IN_KERNELS = 8
+_MOST_CROPS = 3
+_MOST_SATURATED = 0.05  # A larger share at the top value is a flat bright area, not highlights.
+
+
+class FreeformBlur(BlurModel):
+    """A kernel of any shape, found from the blurred image alone. For camera shake.
+
+    Parameters
+    ----------
+    size : int or one per axis, default=31
+        The odd width of the window that holds the kernel. Make it somewhat larger than the
+        longest streak in the image: a window that is too small cuts the kernel off, and one
+        that is far too large is slower and less reliable.
+    kernel : ndarray or None, default=None
+        A known PSF of any number of axes, with its centre at ``shape // 2``. ``None`` fits it.
+    $shared
+
+    Attributes
+    ----------
+    kernel_ : ndarray
+        As given, or else as fitted: non-negative, with its centre of mass in the middle pixel.
+    psf_ : ndarray
+        The kernel, normalised to sum to 1.
+
+    See Also
+    --------
+    MotionBlur : More reliable when the path is a straight line.
+    MeasuredBlur : For when a calibration image can be taken.
+
+    Notes
+    -----
+    The kernel ``k >= 0`` and a cartoon ``x`` of the scene minimise, in turn and from coarse to
+    fine scales, ``|k * x - y|² + price * count(grad x != 0)`` and ``|k * grad x - grad y|²``.
+
+    The scene needs strong edges in several directions, and the blur must be the same all over
+    it. Large photographs are measured where such edges are strongest. Saturated highlights and
+    missing pixels take no part. Fitting works in 2-D only.
+
+    References
+    ----------
+    Cho and Lee (2009), "Fast motion deblurring". Xu, Zheng and Jia (2013), "Unnatural L0 sparse
+    representation for natural image deblurring".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skimage.data import camera
+    >>> from skrestore import FreeformBlur
+    >>> shaken = FreeformBlur(kernel=np.eye(7)).simulate(camera()[60:260, 150:350])
+    >>> psf = FreeformBlur(size=11).fit(shaken).psf_
+    >>> bool(np.trace(psf) > 3 * np.trace(psf[::-1]))
+    True
+    """
+
+    _fields = ("kernel",)
+
+    def __init__(
+        self,
+        size: Any = 31,
+        *,
+        kernel: Any = None,
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
+    ) -> None:
+        self.size = size
+        self.kernel = kernel
+        self.spatial_ndim = spatial_ndim
+        self.channel_axis = channel_axis
+
+    def _measure(self, images: Images, noise: LazyNoise) -> dict[str, Any]:
+        if images.ndim != 2:
+            raise ValueError(
+                f"FreeformBlur fits its kernel in 2-D only, got spatial_ndim={images.ndim}. "
+                "Give it a kernel, or use MeasuredBlur or GaussianBlur."
+            )
+        shape = per_axis("size", self.size, 2)
+        best = heapq.nlargest(_MOST_CROPS, _crops(images, shape), key=lambda crop: crop[0])
+        if not best:
+            raise ValueError(
+                f"FreeformBlur with size={self.size} needs an image at least 3 times as large, "
+                f"got one of shape {images.batches[0].shape}. Lower size, or use more of the frame."
+            )
+        crops = [crop for score, crop in best if score > 0]
+        if not crops:
+            raise ValueError(
+                "The image has no edges in two directions, so it says nothing about a free-form "
+                "kernel. Fit on an image with more detail, or give the kernel."
+            )
+        values = np.concatenate([crop[~np.isnan(crop)] for crop in crops])
+        low, level, high = np.percentile(values, [0.5, 50, 99.5])
+        span = high - low if high - low > 0.1 * np.ptp(values) else np.ptp(values)
+        variance = float(np.mean(noise().variance_at(level))) / images.n_channels / span**2
+        return {"kernel": blind_kernel([(crop - low) / span for crop in crops], shape, variance)}
+
+    def _kernel(self, ndim: int) -> Array:
+        return check_psf(self._value("kernel"), ndim)
+
+    def _describe(self) -> str:
+        return f"Free-form blur {describe_extent(self._value('kernel'))}"
+
+
+def describe_extent(kernel: Any) -> str:
+    """The window of a kernel and its spread within it, in words."""
+    weights = abs(check_psf(kernel, np.ndim(kernel)))
+    places = np.indices(weights.shape).reshape(weights.ndim, -1)
+    variances = np.diag(np.atleast_2d(np.cov(places, aweights=weights.ravel(), ddof=0)))
+    window = " by ".join(map(str, weights.shape))
+    spread = " by ".join(f"{value:.2g}" for value in np.sqrt(variances))
+    return f"in a window of {window} pixels, with a standard deviation of {spread}"
+
+
+def _crops(images: Images, shape: tuple[int, ...]) -> Iterator[tuple[float, Array]]:
+    """The most telling part of each image that is large enough, in grey, with its score."""
+    for image in images:
+        if any(n < 3 * width for n, width in zip(image.shape[1:], shape, strict=True)):
+            continue
+        gray = image.mean(axis=0, dtype=np.float64)
+        _hide_highlights(gray)
+        yield _best_crop(gray, max(shape))
+
+
+def _hide_highlights(gray: Array) -> None:
+    """Clipped pixels do not obey the convolution, so mark them as missing."""
+    low, high = np.fmin.reduce(gray, axis=None), np.fmax.reduce(gray, axis=None)
+    near_top = gray >= high - 0.02 * (high - low)
+    if np.count_nonzero(gray == high) > 8 and near_top.mean() < _MOST_SATURATED:
+        gray[near_top] = np.nan
+
+
+def _best_crop(gray: Array, width: int) -> tuple[float, Array]:
+    """The window whose edges are strongest in their weakest direction."""
+    side = max(_CROP_SIDE, _CROP_SIDE_IN_KERNELS * width)
+    # Block means about a quarter of the kernel wide see edges rather than noise.
+    step = max(width // 4, 1)
+    rows, columns = (n // step for n in gray.shape)
+    coarse = gray[: rows * step, : columns * step].reshape(rows, step, columns, step).mean((1, 3))
+    down, right = np.nan_to_num(np.gradient(coarse))
+    window = [min(side // step, n) for n in coarse.shape]
+    inside = tuple(
+        slice(w // 2, w // 2 + n - w + 1) for w, n in zip(window, coarse.shape, strict=True)
+    )
+    a, b, c = (ndimage.uniform_filter(t, window)[inside] for t in (down**2, right**2, down * right))
+    weakest = a + b - np.hypot(a - b, 2 * c)
+    top, left = (step * int(i) for i in np.unravel_index(weakest.argmax(), weakest.shape))
+    return float(weakest.max()), gray[top : top + side, left : left + side].copy()
