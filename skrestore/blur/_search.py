@@ -1,22 +1,180 @@
 """Find the parametric blur that best explains the spectrum of the images."""
 
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._arrays.images import Images
+import numpy as np
+from scipy import fft, ndimage
+
+from .._arrays.images import Array, Images
+from . import _shapes
+from ._likelihood import Fit, KernelOf, Spectrum, fit_model, observe
 from ._model import LazyNoise
+
+_ROUGH_BINS = 900
+_SMALLEST_SIGMA = 0.3
+# Gains are in log posterior over a sharp scene. A family pays for the many shapes that it tries.
+_PRICES = {"gaussian": 0.0, "defocus": 0.5, "motion": 2.0}
+_SLIGHT_GAIN, _NEEDED_GAIN = 1.0, 6.0
+# Lenses, demosaicing and resampling leave nearly this much in pictures that pass for sharp.
+_NEEDED_WIDTH = 0.8
+_NO_BLUR: dict[str, dict[str, Any]] = {
+    "gaussian": {"sigma": 0.0},
+    "motion": {"length": 1.0, "angle": 0.0},
+    "defocus": {"radius": 0.0},
+}
 
 
 @dataclass(frozen=True)
 class Choice:
+    """A family, its fields, and the evidence for blur, which counts from 1 up."""
+
     family: str
     fields: dict[str, Any]
     evidence: float
 
 
+@dataclass(frozen=True)
+class _Candidate:
+    family: str
+    fields: dict[str, Any]
+    gain: float
+    width: float  # The PSF's standard deviation along its longest axis.
+
+
+class _Search:
+    """The best fit of each family to one spectrum."""
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        self.spectrum, self.rough = spectrum, spectrum.thinned(_ROUGH_BINS)
+        self.ndim, self.side = len(spectrum.shape), max(spectrum.shape)
+        point = np.ones((1,) * self.ndim)
+        rough = fit_model(self.rough, lambda _: point, [], spectrum.prior)
+        self.sharp = fit_model(spectrum, lambda _: point, [], rough.coefficients)
+        self.start = spectrum.prior
+        sigmas = np.geomspace(0.6, self.side / 10, 7)[:, None]
+        self.round = self._best(self._round_kernel, sigmas, _SMALLEST_SIGMA, self.side / 6)
+        self.start = self.round.coefficients
+
+    def _round_kernel(self, parameters: Array) -> Array:
+        return _shapes.gaussian(parameters.tolist() * self.ndim)
+
+    def _best(self, kernel_of: KernelOf, starts: Iterable[Any], low: Any, high: Any) -> Fit:
+        """Try every start on a few bins, refine the best three there, and the winner on all."""
+        fits = [fit_model(self.rough, kernel_of, s, self.start, max_steps=3) for s in starts]
+
+        def refined(spectrum: Spectrum, fit: Fit) -> Fit:
+            start = fit.parameters, fit.coefficients
+            return fit_model(spectrum, kernel_of, *start, bounds=(low, high), max_steps=10)
+
+        fits = [refined(self.rough, fit) for fit in sorted(fits, key=_cost)[:3]]
+        return refined(self.spectrum, min(fits, key=_cost))
+
+    def _candidate(self, family: str, fit: Fit, width: float, **fields: Any) -> _Candidate:
+        return _Candidate(family, fields, float(self.sharp.cost - fit.cost), width)
+
+    def gaussian(self) -> _Candidate:
+        (sigma,) = self.round.parameters.tolist()
+        if self.ndim > 1:
+            start = [np.full(self.ndim, max(sigma, 0.6))]
+            fit = self._best(
+                lambda p: _shapes.gaussian(p.tolist()), start, _SMALLEST_SIGMA, self.side / 6
+            )
+            sigmas = fit.parameters
+            # The scene's own grain makes the axes of a round blur differ a little.
+            is_oval = sigmas.max() > 1.3 * sigmas.min() and fit.cost < self.round.cost - 3
+            if is_oval or self.ndim == 3:
+                each = tuple(s * (s > _SMALLEST_SIGMA) for s in sigmas.tolist())
+                return self._candidate("gaussian", fit, max(each), sigma=each)
+        sigma *= sigma > _SMALLEST_SIGMA
+        return self._candidate("gaussian", self.round, sigma, sigma=sigma)
+
+    def defocus(self) -> _Candidate:
+        radii, largest = [0.8], self.side / 5
+        while radii[-1] < largest:
+            radii.append(radii[-1] + max(0.3, 0.08 * radii[-1]))
+        fit = self._best(lambda p: _shapes.disk(p[0]), np.array(radii)[:, None], 0.5, radii[-1])
+        (radius,) = fit.parameters.tolist()
+        return self._candidate("defocus", fit, radius / 2, radius=radius)
+
+    def motion(self, length: float | None = None, angle: float | None = None) -> _Candidate:
+        # The parameters are the streak's extent to the right and upward, both in pixels.
+        def polar(extent: Array) -> tuple[float, float]:
+            right, up = extent.tolist()
+            return (
+                math.hypot(right, up) if length is None else length,
+                math.degrees(math.atan2(up, right)) % 180 if angle is None else angle,
+            )
+
+        longest = self.side / 2
+        guesses = [(n, a) for n in (2.5, 4.5) for a in (0.0, 45.0, 90.0, 135.0)]
+        guesses += self._echoes(length, angle)
+        starts = {(length or n, a if angle is None else angle) for n, a in guesses}
+        extents = [
+            (n * np.cos(np.radians(a)), n * np.sin(np.radians(a))) for n, a in sorted(starts)
+        ]
+        limit = max(longest, length or 0)
+        fit = self._best(lambda p: _shapes.line(*polar(p)), extents, -limit, limit)
+        span, direction = polar(fit.parameters)
+        return self._candidate("motion", fit, span / math.sqrt(12), length=span, angle=direction)
+
+    def _echoes(self, length: float | None, angle: float | None) -> list[tuple[float, float]]:
+        """Lengths and angles of the deepest dips in the cepstrum: a streak leaves one at its end."""
+        shape, fit = self.spectrum.shape, self.round
+        total = fit.signal + fit.noise
+        ripple = np.zeros((shape[0], shape[1] // 2 + 1))
+        excess = (self.spectrum.log_power - np.log(total)).clip(-2, 2)
+        ripple.flat[self.spectrum.bins] = excess * (fit.signal / total) ** 0.25
+        cepstrum = fft.irfft2(ripple, shape)
+        cepstrum -= ndimage.gaussian_filter(cepstrum, 2, mode="wrap")
+        down, right = np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in shape), indexing="ij")
+        lengths, angles = np.hypot(down, right), np.degrees(np.arctan2(-down, right)) % 180
+        allowed = (down <= 0) & (lengths > 3) & (lengths < self.side / 2)
+        if length is not None:
+            allowed &= abs(lengths - length) < 1.5
+        if angle is not None:
+            allowed &= lengths * abs(np.sin(np.radians(angles - angle))) < 1.5
+        depth = np.where(allowed, cepstrum * np.sqrt(lengths), np.inf)
+        dips = np.flatnonzero(allowed & (depth == ndimage.minimum_filter(depth, 3, mode="wrap")))
+        deepest = dips[np.argsort(depth.flat[dips])[:12]]
+        return [(float(lengths.flat[i]), float(angles.flat[i])) for i in deepest]
+
+
+def _cost(fit: Fit) -> float:
+    return fit.cost
+
+
+def _best_of(
+    images: Images, noise: LazyNoise, families: Sequence[str], given: dict[str, Any]
+) -> _Candidate | None:
+    """Search in short segments, and again in longer ones while the blur is wide for them."""
+    best, scale = None, 1
+    while (spectrum := observe(images, noise, scale)) is not None:
+        search = _Search(spectrum)
+        found = [getattr(search, family)(**given) for family in families]
+        best = max(found, key=lambda each: each.gain - _PRICES[each.family])
+        if best.width < search.side / 14 or best.gain < _NEEDED_GAIN:
+            break
+        scale *= 2
+    return best
+
+
 def measure(images: Images, noise: LazyNoise, family: str, **given: Any) -> dict[str, Any]:
-    raise NotImplementedError
+    """The fields of one family. The user vouches for the family, so slight evidence will do."""
+    best = _best_of(images, noise, [family], given)
+    if best is None or (best.gain < _SLIGHT_GAIN and given.get("length") is None):
+        return _NO_BLUR[family]
+    return best.fields
 
 
 def choose(images: Images, noise: LazyNoise) -> Choice:
-    raise NotImplementedError
+    """The family and fields that explain the images best, or no blur."""
+    best = _best_of(images, noise, list(_PRICES) if images.ndim == 2 else ["gaussian"], {})
+    if best is None or best.width < _NEEDED_WIDTH:
+        return Choice("gaussian", _NO_BLUR["gaussian"], 0.0)
+    evidence = max(best.gain - _PRICES[best.family], 0.0) / _NEEDED_GAIN
+    if evidence <= 1:
+        return Choice("gaussian", _NO_BLUR["gaussian"], evidence)
+    return Choice(best.family, best.fields, evidence)
