@@ -19,17 +19,17 @@ Shape = tuple[int, ...]
 
 _SCALE_STEP = math.sqrt(0.5)
 _COARSEST_WIDTH = 5
-_ROUNDS = 5
+_ROUNDS = 6
 # The price of one non-zero gradient, for images that span 0 to 1. It falls from round to round,
 # which lets in weaker edges as the kernel improves.
-_FIRST_PRICE = 4e-3
-_LAST_PRICE = 1e-3
+_FIRST_PRICE = 6e-3
+_LAST_PRICE = 1.3e-3
 _PRICE_PER_NOISE_VARIANCE = 2.0
-_COUPLING_GROWTH = 3.0
+_COUPLING_GROWTH = 2.0
 _LAST_COUPLING = 30.0
 _RIDGE = 0.02  # As a share of the energy of the edges.
 _KERNEL_STEPS = 40
-_FAINT = 0.04  # As a share of the kernel's peak.
+_FAINT = 0.03  # As a share of the kernel's peak.
 _STRAY_MASS = 0.03
 
 

@@ -11,6 +11,7 @@ from .._arrays.images import Array, Images
 from .._parameters import per_axis
 from ._blind import blind_kernel
 from ._model import BlurModel, LazyNoise, check_psf
+from ._support import describe_extent
 
 _CROP_SIDE = 384
 _CROP_SIDE_IN_KERNELS = 8
@@ -113,16 +114,6 @@ class FreeformBlur(BlurModel):
 
     def _describe(self) -> str:
         return f"Free-form blur {describe_extent(self._value('kernel'))}"
-
-
-def describe_extent(kernel: Any) -> str:
-    """The window of a kernel and its spread within it, in words."""
-    weights = abs(check_psf(kernel, np.ndim(kernel)))
-    places = np.indices(weights.shape).reshape(weights.ndim, -1)
-    variances = np.diag(np.atleast_2d(np.cov(places, aweights=weights.ravel(), ddof=0)))
-    window = " by ".join(map(str, weights.shape))
-    spread = " by ".join(f"{value:.2g}" for value in np.sqrt(variances))
-    return f"in a window of {window} pixels, with a standard deviation of {spread}"
 
 
 def _crops(images: Images, shape: tuple[int, ...]) -> Iterator[tuple[float, Array]]:

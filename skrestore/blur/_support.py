@@ -1,0 +1,52 @@
+"""How far a measured PSF reaches: the window that holds it, and where it sinks into noise."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from .._arrays.images import Array
+from ._model import check_psf
+
+Shape = tuple[int, ...]
+
+# Six sigmas of a Gaussian, which leaves room for the wider skirts of real optics.
+_REACH_IN_WIDTHS = 2.5
+
+
+def window_for(widths: Iterable[float]) -> Shape:
+    """The window for a PSF with these full widths at half maximum."""
+    return tuple(2 * max(math.ceil(_REACH_IN_WIDTHS * width), 2) + 1 for width in widths)
+
+
+def rim(values: Array) -> Array:
+    """The values on the faces of a window."""
+    is_rim = np.ones(values.shape, bool)
+    is_rim[tuple(slice(1, -1) if n > 2 else slice(None) for n in values.shape)] = False
+    return np.asarray(values[is_rim])
+
+
+def trimmed(psf: Array) -> Array:
+    """Zero the PSF where it is lost in noise, and normalise it.
+
+    Merely clipping the negative half of the noise would leave a pedestal, which over a wide
+    window can outweigh the peak.
+    """
+    smooth = ndimage.gaussian_filter(psf, 1, mode="constant")
+    below = smooth[smooth < 0]
+    noise = math.sqrt(np.mean(below**2)) if below.size else 0.0
+    labels, _ = ndimage.label(smooth > min(2 * noise, smooth.max() / 2))
+    kept = np.where(labels == labels.flat[smooth.argmax()], psf.clip(0), 0)
+    return np.asarray(kept / kept.sum())
+
+
+def describe_extent(kernel: Any) -> str:
+    """The window of a kernel and its spread within it, in words."""
+    weights = abs(check_psf(kernel, np.ndim(kernel)))
+    places = np.indices(weights.shape).reshape(weights.ndim, -1)
+    variances = np.diag(np.atleast_2d(np.cov(places, aweights=weights.ravel(), ddof=0)))
+    window = " by ".join(map(str, weights.shape))
+    spread = " by ".join(f"{value:.2g}" for value in np.sqrt(variances))
+    return f"with a standard deviation of {spread} pixels, in a window of {window}"
