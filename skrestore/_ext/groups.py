@@ -11,28 +11,32 @@ N = 64
 CONDITION = 4e-6
 
 
-def _multiply(out, left, right, rows, depth, columns):
-    """``out += left @ right``, in 4×4 blocks of ``left``, which stay in registers."""
-    for block in range(rows // 4):
-        for quad in range(depth // 4):
-            row = max(4 * block * N, 0)
-            k = max(row + 4 * quad, 0)
-            at = max(4 * quad * N, 0)
+def _multiply(out, left, right, top: int, first: int, last: int, begin: int, end: int):
+    """Add ``left[first:last].T @ right[first:last]`` to ``out[top : top + 8, begin:end]``.
+
+    It goes by 4×4 blocks of ``left``, which stay in registers.
+    """
+    columns: int = (end - begin) // SIDE * SIDE
+    for i in range(top, top + SIDE, 4):
+        for depth in range(first, last, 4):
+            row: int = max(i * N + begin, 0)
+            k: int = max(depth * N + i, 0)
+            at: int = max(depth * N + begin, 0)
             a0: np.float32 = left[k]
-            a1: np.float32 = left[k + 1]
-            a2: np.float32 = left[k + 2]
-            a3: np.float32 = left[k + 3]
-            b0: np.float32 = left[k + N]
+            a1: np.float32 = left[k + N]
+            a2: np.float32 = left[k + 2 * N]
+            a3: np.float32 = left[k + 3 * N]
+            b0: np.float32 = left[k + 1]
             b1: np.float32 = left[k + N + 1]
-            b2: np.float32 = left[k + N + 2]
-            b3: np.float32 = left[k + N + 3]
-            c0: np.float32 = left[k + 2 * N]
-            c1: np.float32 = left[k + 2 * N + 1]
+            b2: np.float32 = left[k + 2 * N + 1]
+            b3: np.float32 = left[k + 3 * N + 1]
+            c0: np.float32 = left[k + 2]
+            c1: np.float32 = left[k + N + 2]
             c2: np.float32 = left[k + 2 * N + 2]
-            c3: np.float32 = left[k + 2 * N + 3]
-            d0: np.float32 = left[k + 3 * N]
-            d1: np.float32 = left[k + 3 * N + 1]
-            d2: np.float32 = left[k + 3 * N + 2]
+            c3: np.float32 = left[k + 3 * N + 2]
+            d0: np.float32 = left[k + 3]
+            d1: np.float32 = left[k + N + 3]
+            d2: np.float32 = left[k + 2 * N + 3]
             d3: np.float32 = left[k + 3 * N + 3]
             for j in range(columns):
                 r0: np.float32 = right[at + j]
@@ -68,38 +72,6 @@ def _add_patch(out, corner, width, source, start, step):
         out[to + 7] = v7
 
 
-def _invert(matrix, size, pivots, factors):
-    """Invert a positive definite matrix in place, by Gauss-Jordan steps of four rows."""
-    for quad in range(size // 4):
-        first = max(4 * quad, 0)
-        for k in range(first, first + 4):
-            own = max(k * N, 0)
-            scale: np.float32 = np.float32(1 / matrix[own + k])
-            for j in range(size):
-                pivots[j] = matrix[own + j] * scale
-            pivots[k] = scale
-            for i in range(first, first + 4):
-                row = max(i * N, 0)
-                factor: np.float32 = matrix[row + k]
-                for j in range(size):
-                    matrix[row + j] -= factor * pivots[j]
-                matrix[row + k] = -factor * scale
-            same = max(k * N, 0)
-            for j in range(size):
-                matrix[same + j] = pivots[j]
-        block = max(first * N, 0)
-        for j in range(size + 4 * N - size):
-            pivots[j] = matrix[block + j]
-        for i in range(size):
-            for k in range(size + 4 - size):
-                factors[max(i * N, 0) + k] = -matrix[max(i * N + first, 0) + k]
-                matrix[max(i * N + first, 0) + k] = 0
-        _multiply(matrix, factors, pivots, size, 4, size)
-        again = max(first * N, 0)
-        for j in range(size + 4 * N - size):
-            matrix[again + j] = pivots[j]
-
-
 # pythran export filter_groups(float32[:], float32[:], int, int32[:], int, float, float, float32[:], float32[:], float32[:], float32[:], int, float32[:], float32[:], float32[:], float32[:], float32[:])
 def filter_groups(
     noisy,
@@ -118,7 +90,7 @@ def filter_groups(
     y,
     turned,
     matrix,
-    pivots,
+    inverse,
 ) -> None:
     """Filter the groups of ``size`` patches in ``found``, and add them to the accumulators.
 
@@ -133,6 +105,9 @@ def filter_groups(
     x_mean: type(noisy) = np.zeros(area, np.float32)
     y_mean: type(noisy) = np.zeros(area, np.float32)
     kept: type(noisy) = np.zeros(area, np.float32)
+    side: int = width + SIDE - width
+    block: type(noisy) = np.zeros(area, np.float32)
+    patch: type(noisy) = np.zeros(2 * area, np.float32)
     share: np.float32 = np.float32(1 / size)
     pull: np.float32 = np.float32(gain if is_white else size)
 
@@ -165,44 +140,104 @@ def filter_groups(
             for j in range(area):
                 x[row + j] -= x_mean[j]
                 y[row + j] -= y_mean[j]
-            for j in range(area):
-                turned[max(j * N + k, 0)] = x[row + j]
+        for k in range(0, size, 4):
+            rows: int = max(k * N, 0)
+            column: int = max(k, 0)
+            for j in range(area if is_white else 0):
+                v0: np.float32 = x[rows + j]
+                v1: np.float32 = x[rows + N + j]
+                v2: np.float32 = x[rows + 2 * N + j]
+                v3: np.float32 = x[rows + 3 * N + j]
+                turned[column + j * N] = v0
+                turned[column + j * N + 1] = v1
+                turned[column + j * N + 2] = v2
+                turned[column + j * N + 3] = v3
 
+        # The Gram matrix is symmetric, so only its upper 8×8 tiles are formed.
         for j in range(order * N):
             matrix[j] = 0
-        if is_white:
-            _multiply(matrix, x, turned, size, N, size)
-        else:
-            _multiply(matrix, turned, x, N, size, N)
+            inverse[j] = 0
+        for i in range(0, order, SIDE):
+            if is_white:
+                _multiply(matrix, turned, turned, i, 0, area, i, order)
+            else:
+                _multiply(matrix, x, x, i, 0, size, i, order)
         trace: float = 0.0
         for k in range(order):
             trace += matrix[k * N + k]
         for k in range(order):
             matrix[k * N + k] += max(ridge, CONDITION * trace)
-        for j in range(len(covariance)):
-            matrix[j] += pull * covariance[j]
-        _invert(matrix, order, pivots, turned)
+        for k in range(len(covariance) // N):
+            for j in range(k * N + k - k % SIDE, k * N + N):
+                matrix[j] += pull * covariance[j]
+
+        # Cholesky's Rᵀ R, eight rows at a time. R replaces the tiles above the diagonal, and the
+        # same row operations on the identity leave W, the inverse of Rᵀ, in the others.
+        for i in range(0, order, SIDE):
+            for k in range(0, i, SIDE):
+                _multiply(matrix, turned, matrix, i, k, k + SIDE, 0, k + SIDE)
+            _multiply(matrix, turned, matrix, i, 0, i, i, order)
+            for k in range(side):
+                source: int = max((i + k) * N + i, 0)
+                into: int = max(k * SIDE, 0)
+                for j in range(side):
+                    block[into + j] = matrix[source + j]
+                for j in range(side):
+                    matrix[source + j] = 0
+                matrix[source + k] = 1
+            for k in range(side):
+                own: int = max((i + k) * N, 0)
+                pivot: int = max(k * SIDE, 0)
+                scale: np.float32 = np.float32(1 / block[pivot + k])
+                for m in range(k + 1, side):
+                    factor: np.float32 = scale * block[pivot + m]
+                    below: int = max(m * SIDE, 0)
+                    for j in range(side):
+                        block[below + j] -= factor * block[pivot + j]
+                    other: int = max((i + m) * N, 0)
+                    for j in range(order // SIDE * SIDE):
+                        matrix[other + j] -= factor * matrix[own + j]
+                root: np.float32 = np.float32(np.sqrt(scale))
+                for j in range(order // SIDE * SIDE):
+                    matrix[own + j] *= root
+                    turned[own + j] = -matrix[own + j]
+        # The inverse is Wᵀ W.
+        for i in range(0, order, SIDE):
+            for k in range(i, order, SIDE):
+                _multiply(inverse, matrix, matrix, i, k, k + SIDE, 0, k + SIDE)
 
         # From here on, x holds what the filter takes away.
         for j in range(size * N):
             x[j] = 0
         if is_white:
-            _multiply(x, matrix, y, size, size, area)
+            for i in range(0, size, SIDE):
+                _multiply(x, inverse, y, i, 0, size, 0, area)
             # A patch counts in inverse proportion to the noise that its filter lets through.
             for k in range(size):
-                kept[k] = 1 + share - 2 * pull * matrix[k * N + k]
+                kept[k] = 1 + share - 2 * pull * inverse[k * N + k]
             for k in range(size):
                 row = max(k * N, 0)
                 for j in range(size):
-                    kept[j] += (pull * matrix[row + j]) * (pull * matrix[row + j])
+                    kept[j] += (pull * inverse[row + j]) * (pull * inverse[row + j])
         else:
-            for j in range(size * N):
-                turned[j] = 0
-            _multiply(turned, y, matrix, size, N, area)
-            _multiply(x, turned, covariance, size, N, area)
-            trace = 0.0
             for j in range(area * N):
-                trace += matrix[j] * covariance[j]
+                matrix[j] = 0
+            for k in range(size):
+                for j in range(area):
+                    turned[max(j * N + k, 0)] = y[max(k * N, 0) + j]
+            for i in range(0, area, SIDE):
+                _multiply(matrix, inverse, turned, i, 0, area, 0, size)
+            for i in range(0, size, SIDE):
+                _multiply(x, matrix, covariance, i, 0, area, 0, area)
+            for j in range(area):
+                kept[j] = 0
+            for k in range(area):
+                row = max(k * N, 0)
+                for j in range(area):
+                    kept[j] += inverse[row + j] * covariance[row + j]
+            trace = 0.0
+            for j in range(area):
+                trace += kept[j]
             for k in range(size):
                 kept[k] = share + max(1 - trace * size / N, 0.0) ** 2
 
@@ -210,8 +245,8 @@ def filter_groups(
             row = max(k * N, 0)
             weight: np.float32 = np.float32(1 / max(kept[k], share))
             for j in range(area):
-                pivots[N + j] = weight * window[j]
-                pivots[j] = pivots[N + j] * (y_mean[j] + (y[row + j] - pull * x[row + j]))
+                patch[N + j] = weight * window[j]
+                patch[j] = patch[N + j] * (y_mean[j] + (y[row + j] - pull * x[row + j]))
             corner = found[group * size + k]
-            _add_patch(total, corner - start, width, pivots, 0, SIDE)
-            _add_patch(weights, corner - start, width, pivots, N, SIDE)
+            _add_patch(total, corner - start, width, patch, 0, SIDE)
+            _add_patch(weights, corner - start, width, patch, N, SIDE)
