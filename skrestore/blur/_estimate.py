@@ -55,6 +55,11 @@ def estimate_blur(
     blur's transfer function, ``S`` a power law that varies smoothly with direction, and ``N``
     the noise. The blur that maximises Whittle's (1953) likelihood wins.
 
+    Some blur goes unreported: a PSF whose standard deviation is under 0.8 pixels, as in most
+    photographs that pass for sharp; blur in a picture that also holds sharp edges; and a wide
+    Gaussian that could be a soft scene. If you know the family, fit its model, which asks for
+    less evidence. Stars and beads are better served by `MeasuredBlur`.
+
     Examples
     --------
     >>> import skimage.data, skrestore as skr

@@ -13,9 +13,9 @@ from functools import cache
 import numpy as np
 from scipy import fft, ndimage
 
-from .._arrays.images import Array, Images
-from .._arrays.missing import fill_missing
+from .._arrays.images import Array
 from ..noise._image_spectrum import welch
+from ._gray import Gray
 from ._model import LazyNoise
 
 KernelOf = Callable[[Array], Array]
@@ -73,6 +73,7 @@ class Fit:
     """A blur's parameters, the model's other coefficients, and minus the log posterior."""
 
     parameters: Array
+    kernel: Array
     coefficients: Array
     cost: float
     signal: Array
@@ -108,46 +109,32 @@ def _windowed(lags: Array, shape: Sequence[int]) -> Array:
     return np.maximum(lags.real, 0)
 
 
-def _gray(image: Array) -> tuple[Array, Array]:
-    """The mean of the channels with smooth stand-ins for missing pixels, and the known pixels."""
-    planes = [plane.astype(np.float64) for plane in image if not np.isnan(plane).all()]
-    known = np.full(image.shape[1:], float(bool(planes)))
-    for plane in planes:
-        missing = np.isnan(plane)
-        if missing.any():
-            known -= missing / len(planes)
-            fill_missing(plane)
-            # A step around a stand-in would pass for sharp detail.
-            for _ in range(8):
-                plane[missing] = ndimage.gaussian_filter(plane, 0.7, radius=1)[missing]
-    return (np.mean(planes, axis=0) if planes else known), known.clip(0)
-
-
-def observe(images: Images, noise: LazyNoise, scale: int = 1) -> Spectrum | None:
-    """The images' spectrum in segments ``scale`` times the usual, unless too small or flat."""
-    ndim = images.ndim
-    pairs = [pair for pair in map(_gray, images.crops()) if pair[1].any()]
-    largest = max((plane for plane, _ in pairs), key=np.size, default=np.empty(0))
-    if largest.size < _FEWEST_PIXELS[ndim] or min(largest.shape) < 4:
+def observe(gray: Gray, noise: LazyNoise, scale: int = 1) -> Spectrum | None:
+    """The spectrum in segments ``scale`` times the usual, unless the images are too small."""
+    largest = max(gray.planes, key=np.size, default=np.empty(0))
+    ndim = largest.ndim
+    if largest.size < _FEWEST_PIXELS[ndim] or min(largest.shape) < 5:
         return None
-    contrast = max(float(np.ptp(plane)) for plane, _ in pairs)
-    if contrast <= 1e-13 * max(abs(plane).max() for plane, _ in pairs):
-        return None
-    planes = [(plane - plane.mean()) / contrast for plane, _ in pairs]
     side = scale * _SEGMENT[ndim]
     if scale > 1 and (side > min(largest.shape) or side**ndim > _LARGEST_SEGMENT):
         return None
-    observed = welch(planes, side, [known for _, known in pairs])
+    # The Laplacian removes shading, which would leak through the window and pass for blur.
+    inner = (slice(1, -1),) * ndim
+    planes = [ndimage.laplace(plane)[inner] for plane in gray.planes]
+    observed = welch(planes, side, [known[inner] for known in gray.known])
     shape = observed.shape
+    laplacian = ndimage.laplace(np.pad(np.ones((1,) * ndim), 1), mode="constant")
     axes = [*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1])]
     frequencies = np.array(np.meshgrid(*axes, indexing="ij")).reshape(ndim, -1)
     steps = abs(frequencies) * np.array(shape)[:, None]
     # The window leaks each segment's mean, which was removed, into the bins beside zero.
     bins = np.flatnonzero(steps.max(axis=0) > 1.5)
     power = observed.power.ravel()[bins]
-    if not power.any():
+    power /= _windowed(_autocorrelation(laplacian), shape).ravel()[bins]
+    floor = _FLOOR * np.mean([plane.var() for plane in gray.planes])
+    if not (power > floor).any():
         return None
-    power = power + _FLOOR * np.mean([plane.var() for plane in planes])
+    power += floor
     frequencies, steps = frequencies[:, bins], steps[:, bins]
     radius = np.sqrt((frequencies**2).sum(axis=0))
 
@@ -159,7 +146,7 @@ def observe(images: Images, noise: LazyNoise, scale: int = 1) -> Spectrum | None
     terms = np.array([*smooth, *directions, *ridges])
 
     noises = [np.ones_like(radius)]
-    if (covariance := noise()._covariance(images.n_channels, ndim)) is not None:
+    if (covariance := noise()._covariance(gray.n_channels, ndim)) is not None:
         color = _windowed(covariance.sum(axis=(0, 1)), shape).ravel()[bins]
         if color.any():
             noises.append(color / color.mean())
@@ -191,7 +178,7 @@ def fit_model(
     """Fisher scoring of the coefficients, and of the blur's parameters if they have ``bounds``."""
     n_terms, n_shared = len(spectrum.terms), len(coefficients)
 
-    def evaluate(parameters: Array, coefficients: Array, response: Array) -> Fit:
+    def evaluate(parameters: Array, kernel: Array, coefficients: Array, response: Array) -> Fit:
         scene = np.exp((coefficients[:n_terms] @ spectrum.terms).clip(-60, 60))
         signal = (response + 1e-30) * scene
         noise = np.exp(coefficients[n_terms:]) @ spectrum.noises
@@ -199,11 +186,13 @@ def fit_model(
         capped = np.minimum(excess, _PEAK)
         whittle = np.exp(capped) * (1 + excess - capped) - excess - 1
         penalty = spectrum.precision @ (coefficients - spectrum.prior) ** 2 / 2
-        return Fit(parameters, coefficients, spectrum.weights @ whittle + penalty, signal, noise)
+        return Fit(
+            parameters, kernel, coefficients, spectrum.weights @ whittle + penalty, signal, noise
+        )
 
     parameters = np.array(start, float)
-    response = spectrum.response(kernel_of(parameters))
-    fit = evaluate(parameters, coefficients, response)
+    response = spectrum.response(kernel := kernel_of(parameters))
+    fit = evaluate(parameters, kernel, coefficients, response)
     for _ in range(max_steps):
         total = fit.signal + fit.noise
         share = fit.signal / total
@@ -226,8 +215,8 @@ def fit_model(
         for _ in range(4):
             if bounds is not None:
                 parameters = (fit.parameters - step[n_shared:]).clip(*bounds)
-                response = spectrum.response(kernel_of(parameters))
-            trial = evaluate(parameters, fit.coefficients - step[:n_shared], response)
+                response = spectrum.response(kernel := kernel_of(parameters))
+            trial = evaluate(parameters, kernel, fit.coefficients - step[:n_shared], response)
             if trial.cost < fit.cost:
                 break
             step /= 3

@@ -10,16 +10,22 @@ from scipy import fft, ndimage
 
 from .._arrays.images import Array, Images
 from . import _shapes
+from ._gray import Gray, to_gray
 from ._likelihood import Fit, KernelOf, Spectrum, fit_model, observe
 from ._model import LazyNoise
 
 _ROUGH_BINS = 900
+_LARGE = 640
 _SMALLEST_SIGMA = 0.3
 # Gains are in log posterior over a sharp scene. A family pays for the many shapes that it tries.
 _PRICES = {"gaussian": 0.0, "defocus": 0.5, "motion": 2.0}
 _SLIGHT_GAIN, _NEEDED_GAIN = 1.0, 6.0
 # Lenses, demosaicing and resampling leave nearly this much in pictures that pass for sharp.
 _NEEDED_WIDTH = 0.8
+_NEEDED_SHARE = 0.2
+# A blurred line or point is up to half as steep again as a blurred step.
+_STEEPEST = 1.5
+_CLOUD_WIDTHS = 3.0, 9.0
 _NO_BLUR: dict[str, dict[str, Any]] = {
     "gaussian": {"sigma": 0.0},
     "motion": {"length": 1.0, "angle": 0.0},
@@ -42,6 +48,8 @@ class _Candidate:
     fields: dict[str, Any]
     gain: float
     width: float  # The PSF's standard deviation along its longest axis.
+    fit: Fit
+    is_at_limit: bool
 
 
 class _Search:
@@ -53,6 +61,7 @@ class _Search:
         point = np.ones((1,) * self.ndim)
         rough = fit_model(self.rough, lambda _: point, [], spectrum.prior)
         self.sharp = fit_model(spectrum, lambda _: point, [], rough.coefficients)
+        # Fits start from the prior, and from the Gaussian's coefficients once they are known.
         self.start = spectrum.prior
         sigmas = np.geomspace(0.6, self.side / 10, 7)[:, None]
         self.round = self._best(self._round_kernel, sigmas, _SMALLEST_SIGMA, self.side / 6)
@@ -73,7 +82,11 @@ class _Search:
         return refined(self.spectrum, min(fits, key=_cost))
 
     def _candidate(self, family: str, fit: Fit, width: float, **fields: Any) -> _Candidate:
-        return _Candidate(family, fields, float(self.sharp.cost - fit.cost), width)
+        # Such a PSF spans half a segment, where its zeros can no longer be resolved.
+        is_at_limit = width > self.side / 7.2
+        return _Candidate(
+            family, fields, float(self.sharp.cost - fit.cost), width, fit, is_at_limit
+        )
 
     def gaussian(self) -> _Candidate:
         (sigma,) = self.round.parameters.tolist()
@@ -147,23 +160,26 @@ def _cost(fit: Fit) -> float:
 
 
 def _best_of(
-    images: Images, noise: LazyNoise, families: Sequence[str], given: dict[str, Any]
+    gray: Gray, noise: LazyNoise, families: Sequence[str], given: dict[str, Any]
 ) -> _Candidate | None:
     """Search in short segments, and again in longer ones while the blur is wide for them."""
-    best, scale = None, 1
-    while (spectrum := observe(images, noise, scale)) is not None:
+    is_large = any(plane.ndim == 2 and min(plane.shape) >= _LARGE for plane in gray.planes)
+    best, scale = None, 2 if is_large else 1
+    while (spectrum := observe(gray, noise, scale)) is not None:
         search = _Search(spectrum)
         found = [getattr(search, family)(**given) for family in families]
         best = max(found, key=lambda each: each.gain - _PRICES[each.family])
         if best.width < search.side / 14 or best.gain < _NEEDED_GAIN:
             break
+        if len(families) > 1 and best.family == "gaussian":
+            break  # It is already too wide to be told from a soft scene.
         scale *= 2
     return best
 
 
 def measure(images: Images, noise: LazyNoise, family: str, **given: Any) -> dict[str, Any]:
     """The fields of one family. The user vouches for the family, so slight evidence will do."""
-    best = _best_of(images, noise, [family], given)
+    best = _best_of(to_gray(images), noise, [family], given)
     if best is None or (best.gain < _SLIGHT_GAIN and given.get("length") is None):
         return _NO_BLUR[family]
     return best.fields
@@ -171,10 +187,25 @@ def measure(images: Images, noise: LazyNoise, family: str, **given: Any) -> dict
 
 def choose(images: Images, noise: LazyNoise) -> Choice:
     """The family and fields that explain the images best, or no blur."""
-    best = _best_of(images, noise, list(_PRICES) if images.ndim == 2 else ["gaussian"], {})
-    if best is None or best.width < _NEEDED_WIDTH:
+    gray = to_gray(images)
+    best = _best_of(gray, noise, list(_PRICES) if images.ndim == 2 else ["gaussian"], {})
+    if best is None or best.width < _NEEDED_WIDTH or best.is_at_limit:
         return Choice("gaussian", _NO_BLUR["gaussian"], 0.0)
-    evidence = max(best.gain - _PRICES[best.family], 0.0) / _NEEDED_GAIN
+    # Where the model fits badly even with the blur, a gain is more easily an accident.
+    needed = max(_NEEDED_GAIN, _NEEDED_SHARE * best.fit.cost)
+    evidence = float(max(best.gain - _PRICES[best.family], 0.0) / needed)
+    if evidence > 1 and _is_the_scene(gray, best):
+        evidence = 0.0
     if evidence <= 1:
         return Choice("gaussian", _NO_BLUR["gaussian"], evidence)
     return Choice(best.family, best.fields, evidence)
+
+
+def _is_the_scene(gray: Gray, best: _Candidate) -> bool:
+    """Whether what looks like blur in the spectrum belongs to the scene."""
+    if gray.steepness(best.fit.kernel, float(np.median(best.fit.noise))) > _STEEPEST:
+        return True
+    # A Gaussian leaves no zeros to know it by, and clouds have the same spectrum.
+    if best.family != "gaussian" or best.fit.kernel.ndim != 2 or best.width < _CLOUD_WIDTHS[0]:
+        return False
+    return best.width > _CLOUD_WIDTHS[1] or not gray.has_edges(best.width / 2)
