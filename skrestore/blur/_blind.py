@@ -3,7 +3,8 @@
 Two steps alternate at each scale. The first guesses a sharp scene that has few non-zero gradients
 (Xu, Zheng and Jia 2013). The second finds the non-negative kernel that turns those gradients into
 the observed ones (Cho and Lee 2009). Only strong edges survive the first step, which keeps the
-search away from the trivial answer of no blur.
+search away from the trivial answer of no blur. But a cartoon misreads thin lines as blur, so a few
+rounds of expectation-maximisation over all gradients follow (Levin et al. 2011).
 """
 
 import math
@@ -22,8 +23,8 @@ _COARSEST_WIDTH = 5
 _ROUNDS = 6
 # The price of one non-zero gradient, for images that span 0 to 1. It falls from round to round,
 # which lets in weaker edges as the kernel improves.
-_FIRST_PRICE = 6e-3
-_LAST_PRICE = 1.3e-3
+_FIRST_PRICE = 2e-2
+_LAST_PRICE = 2e-3
 _PRICE_PER_NOISE_VARIANCE = 2.0
 _COUPLING_GROWTH = 2.0
 _LAST_COUPLING = 30.0
@@ -31,6 +32,14 @@ _RIDGE = 0.02  # As a share of the energy of the edges.
 _KERNEL_STEPS = 40
 _FAINT = 0.03  # As a share of the kernel's peak.
 _STRAY_MASS = 0.03
+
+_REFINEMENTS = 10
+_GRADIENT_STEPS = 6
+# Inverse variances of the gradients of photographs: flat areas, texture and edges.
+_PRECISIONS = np.array([7000, 470, 40], np.float32)
+_FIRST_DOUBT = 3.0  # A gradient's variance at the start, in noise variances.
+_LAST_FAINT = 0.02
+_MODEL_ERROR = 1e-4  # The least variance of a blurred gradient about its prediction.
 
 
 def blind_kernel(planes: Sequence[Array], shape: Shape, noise_variance: float) -> Array:
@@ -47,8 +56,19 @@ def blind_kernel(planes: Sequence[Array], shape: Shape, noise_variance: float) -
         for price in own_prices:
             moments = [view.moments(kernel, float(max(price, lowest))) for view in views]
             auto, cross = (np.sum(terms, axis=0) for terms in zip(*moments, strict=True))
-            kernel = _centered(_pruned(_solve_kernel(auto, cross, kernel)))
-    return kernel
+            kernel = _centered(_pruned(_solve_kernel(auto, cross, kernel, _RIDGE), _FAINT))
+    return _refined(kernel, views, max(_MODEL_ERROR, 2 * noise_variance))
+
+
+def _refined(kernel: Array, views: Sequence["_View"], variance: float) -> Array:
+    """Let all gradients testify, each as far as it is certain (Levin et al. 2011)."""
+    posteriors = [_Posterior(view, variance) for view in views]
+    for _ in range(_REFINEMENTS):
+        moments = [posterior.moments(kernel) for posterior in posteriors]
+        auto, cross = (np.sum(terms, axis=0) for terms in zip(*moments, strict=True))
+        kernel = _solve_kernel(auto, cross, kernel, 0.0)
+        kernel /= kernel.sum()
+    return _centered(_pruned(kernel, _LAST_FAINT))
 
 
 class _View:
@@ -83,13 +103,17 @@ class _View:
         scene = self._sparse_scene(fft.rfft2(self.canvas), transfer, price)
         predicted = fft.irfft2(fft.rfft2(scene) * transfer, self.shape)
         np.copyto(self.canvas, predicted, where=self.unknown)
-        sharp = fft.rfft2(_gradients(scene) * self.trusted)
-        blurred = fft.rfft2(_gradients(self.canvas))
+        self.edges = _gradients(scene)
+        sharp = fft.rfft2(self.edges * self.trusted)
+        return self.correlations(sharp, fft.rfft2(_gradients(self.canvas)), kernel.shape)
+
+    def correlations(self, sharp: Array, blurred: Array, support: Shape) -> tuple[Array, Array]:
+        """The two sides of the kernel's normal equations, from spectra of gradients."""
         auto = fft.irfft2((sharp.real**2 + sharp.imag**2).sum(axis=0), self.shape)
         cross = fft.irfft2((sharp.conj() * blurred).sum(axis=0), self.shape)
         return (
-            auto[_lags([2 * n - 1 for n in kernel.shape], self.shape)],
-            cross[_lags(kernel.shape, self.shape)],
+            auto[_lags([2 * n - 1 for n in support], self.shape)],
+            cross[_lags(support, self.shape)],
         )
 
     def _sparse_scene(self, spectrum: Array, transfer: Array, price: float) -> Array:
@@ -105,6 +129,53 @@ class _View:
             scene = fft.irfft2(update, self.shape)
             coupling *= _COUPLING_GROWTH
         return scene
+
+
+class _Posterior:
+    """The mean and variance of each sharp gradient, under a mixture of Gaussians."""
+
+    def __init__(self, view: _View, noise_variance: float) -> None:
+        self.view, self.noise_variance = view, noise_variance
+        self.observed = _gradients(view.canvas)
+        self.seen = ~np.stack([view.unknown | np.roll(view.unknown, -1, axis) for axis in (0, 1)])
+        self.mean = view.edges
+        self.variance = np.full_like(self.mean, _FIRST_DOUBT * noise_variance)
+
+    def moments(self, kernel: Array) -> tuple[Array, Array]:
+        """Update the gradients for this kernel, and return their expected correlations."""
+        shape, transfer = self.view.shape, _transfer(kernel, self.view.shape)
+        gain, energy = transfer.real**2 + transfer.imag**2, float((kernel**2).sum())
+        spectrum = fft.rfft2(self.mean)
+        predicted = fft.irfft2(spectrum * transfer, shape)
+        blurred = fft.rfft2(np.where(self.seen, self.observed, predicted))
+        prior = self.noise_variance * _precision(self.mean**2 + self.variance)
+        inverse = 1 / (energy + prior)
+        # Conjugate gradients from the last mean, preconditioned by the diagonal.
+        residual = (
+            fft.irfft2(transfer.conj() * blurred - gain * spectrum, shape) - prior * self.mean
+        )
+        direction, last = np.zeros_like(residual), 1.0
+        for _ in range(_GRADIENT_STEPS):
+            scaled = inverse * residual
+            size = float(np.vdot(scaled, residual)) + 1e-30
+            direction, last = scaled + size / last * direction, size
+            product = fft.irfft2(gain * fft.rfft2(direction), shape) + prior * direction
+            step = size / (float(np.vdot(direction, product)) + 1e-30)
+            self.mean += step * direction
+            residual -= step * product
+        self.variance = self.noise_variance * inverse
+        auto, cross = self.view.correlations(fft.rfft2(self.mean), blurred, kernel.shape)
+        auto[len(kernel) - 1, kernel.shape[1] - 1] += self.variance.sum()
+        return auto, cross
+
+
+def _precision(power: Array) -> Array:
+    """The expected inverse variance of gradients of this power, under the Gaussian mixture."""
+    precisions = _PRECISIONS[:, None, None, None]
+    # The bound keeps the exponential from underflowing, which is slow.
+    exponents = np.maximum(-0.5 * (precisions - precisions.min()) * power, -50)
+    odds = np.sqrt(precisions) * np.exp(exponents)
+    return np.asarray((odds * precisions).sum(axis=0) / odds.sum(axis=0))
 
 
 def _gradients(plane: Array) -> Array:
@@ -145,13 +216,13 @@ def _enlarged(kernel: Array, support: Shape) -> Array:
     return np.asarray(larger / larger.sum())
 
 
-def _solve_kernel(auto: Array, cross: Array, start: Array) -> Array:
+def _solve_kernel(auto: Array, cross: Array, start: Array, ridge: float) -> Array:
     """Solve ``auto * k = cross`` for ``k >= 0`` by accelerated projected gradients."""
     energy = float(auto.max())
     if energy < 1e-8:
         return start
     shape = tuple(fft.next_fast_len(n, real=True) for n in auto.shape)
-    spectrum = _transfer(auto / energy, shape).real + _RIDGE
+    spectrum = _transfer(auto / energy, shape).real + ridge
     target, step = cross / energy, 1 / float(spectrum.max())
     kernel = ahead = start.astype(np.float32)
     for count in range(_KERNEL_STEPS):
@@ -162,9 +233,9 @@ def _solve_kernel(auto: Array, cross: Array, start: Array) -> Array:
     return kernel.astype(np.float64) if kernel.any() else start
 
 
-def _pruned(kernel: Array) -> Array:
+def _pruned(kernel: Array, faint: float) -> Array:
     """Drop faint values and light islands: a camera's path is connected, and noise is not."""
-    labels, _ = ndimage.label(kernel > _FAINT * kernel.max(), np.ones((3, 3)))
+    labels, _ = ndimage.label(kernel > faint * kernel.max(), np.ones((3, 3)))
     mass = np.bincount(labels.ravel(), kernel.ravel())
     mass[0] = 0
     kept = np.where(mass[labels] >= min(_STRAY_MASS * mass.sum(), mass.max()), kernel, 0)

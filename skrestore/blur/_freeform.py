@@ -48,6 +48,7 @@ class FreeformBlur(BlurModel):
     -----
     The kernel ``k >= 0`` and a cartoon ``x`` of the scene minimise, in turn and from coarse to
     fine scales, ``|k * x - y|² + price * count(grad x != 0)`` and ``|k * grad x - grad y|²``.
+    The kernel is then refined by its likelihood, with the sharp gradients integrated out.
 
     The scene needs strong edges in several directions, and the blur must be the same all over
     it. Large photographs are measured where such edges are strongest. Saturated highlights and
@@ -56,7 +57,8 @@ class FreeformBlur(BlurModel):
     References
     ----------
     Cho and Lee (2009), "Fast motion deblurring". Xu, Zheng and Jia (2013), "Unnatural L0 sparse
-    representation for natural image deblurring".
+    representation for natural image deblurring". Levin, Weiss, Durand and Freeman (2011),
+    "Efficient marginal likelihood optimization in blind deconvolution".
 
     Examples
     --------

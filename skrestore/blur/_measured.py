@@ -10,7 +10,7 @@ from ._edge import psf_from_edges
 from ._model import BlurModel, LazyNoise, check_psf
 from ._points import psf_from_points
 from ._speckle_field import psf_from_speckle
-from ._support import describe_extent
+from ._support import cropped, describe_extent
 
 _SOURCES = {
     "point": (psf_from_points, "point sources"),
@@ -33,8 +33,8 @@ class MeasuredBlur(BlurModel):
         - ``"speckle"``: an evenly lit random field whose grain is finer than a pixel. The PSF is
           taken to have a non-negative transfer function.
     size : int, one per axis or None, default=None
-        The odd width of the PSF's window. ``None`` takes about five times its width at half
-        maximum.
+        The odd width of the PSF's window. ``None`` follows the PSF out to where it is lost in
+        noise, up to several times its width at half maximum.
     kernel : ndarray or None, default=None
         The result of an earlier measurement. ``None`` measures it.
     $shared
@@ -60,7 +60,8 @@ class MeasuredBlur(BlurModel):
     An edge's slope is a projection of the PSF, so its Fourier transform is the transfer function
     ``H`` along one line. A speckle field has the spectrum ``c |H|² + noise``, which leaves out
     the phase of ``H``: the result suits a Gaussian-like or diffraction blur, but not defocus or
-    motion. What remains at the highest frequencies counts as noise.
+    motion. What remains at the highest frequencies counts as noise. It is the least exact of the
+    three: it needs a large field, and noise makes its PSF a little too wide.
 
     Channels are averaged. Where their blurs differ, fit and restore each channel alone.
 
@@ -112,7 +113,8 @@ class MeasuredBlur(BlurModel):
         if not planes:
             raise ValueError("Every pixel is missing, so no blur can be measured. Check the mask.")
         measure, _ = _SOURCES[self.source]
-        return {"kernel": measure(planes, shape)}
+        kernel = measure(planes, shape)
+        return {"kernel": kernel if shape else cropped(kernel)}
 
     def _kernel(self, ndim: int) -> Array:
         return check_psf(self._value("kernel"), ndim)

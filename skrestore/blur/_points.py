@@ -59,9 +59,11 @@ def psf_from_points(planes: Sequence[Array], shape: Shape | None) -> Array:
             'on a dark background; for other targets, pass source="edge" or "speckle".'
         )
     shapes = [shape] if shape else _windows(sources)
-    for window in shapes:
-        if usable := [source for field in fields for source in _usable(field, window)]:
-            return trimmed(_aligned_mean(usable, window))
+    choices = [[s for field in fields for s in _usable(field, window)] for window in shapes]
+    for window, usable in zip(shapes, choices, strict=True):
+        if usable and 2 * len(usable) >= max(map(len, choices)):
+            mean = _aligned_mean(usable, window)
+            return trimmed(mean, _smoothed_noise(mean))
     raise ValueError(
         f"None of the {len(sources)} bright spot(s) is a usable point source: each is saturated, "
         f"or has a neighbour, a missing pixel, an uneven background or the border within its "
@@ -70,16 +72,21 @@ def psf_from_points(planes: Sequence[Array], shape: Shape | None) -> Array:
 
 
 def _windows(sources: list[_Source]) -> list[Shape]:
-    """A generous window, and a tight one for crowded fields."""
+    """From a window for the wide skirts of a microscope to a tight one for crowded fields."""
     bright = sorted(sources, key=lambda source: -source.height)
     bright = [source for source in bright if source.height > _NEGLIGIBLE * bright[0].height]
     widths = np.median([source.widths for source in bright], axis=0)
     room = max((source.room for source in bright), key=lambda room: (room / widths).min())
     tight = window_for(widths / 2)
-    return [
-        tuple(np.maximum(np.minimum(window_for(widths), room), tight).astype(int).tolist()),
-        tight,
-    ]
+    wider = (np.maximum(np.minimum(window_for(n * widths), room), tight) for n in (3, 1))
+    return [*dict.fromkeys(tuple(window.astype(int).tolist()) for window in wider), tight]
+
+
+def _smoothed_noise(mean: Array) -> float:
+    """The sigma of the noise after smoothing by one pixel, from the roughness of the rim."""
+    roughness = 1.48 * np.median(abs(rim(mean - ndimage.gaussian_filter(mean, 1))))
+    # Resampling has taken about a third off the roughness, but little off the smooth part.
+    return float(1.5 * roughness * (4 * np.pi) ** (-mean.ndim / 4))
 
 
 def _background(plane: Array) -> Array:

@@ -23,7 +23,8 @@ def psf_from_speckle(planes: Sequence[Array], shape: Shape | None) -> Array:
     )
     if not covariance.max() > 0:
         raise ValueError('MeasuredBlur(source="speckle") needs a grainy field, but this is flat.')
-    shape = shape or window_for(_widths(covariance))
+    # Every further lag adds sampling error, so the window is a tight one.
+    shape = shape or window_for(0.7 * width for width in _widths(covariance))
     if (reach < shape).any():
         raise ValueError(
             f"A window of {shape} needs a speckle field {_LEAST_WINDOWS} times as large, got one "
@@ -35,7 +36,7 @@ def psf_from_speckle(planes: Sequence[Array], shape: Shape | None) -> Array:
     floor = max(float(np.median(power[highest])), 0)
     scatter = floor * np.sqrt(lags.size / sum(plane.size for plane in planes))
     # The root would magnify what scatter leaves above the floor.
-    excess = np.where(power > floor + 4 * scatter, power - floor, 0)
+    excess = np.where(power > floor + 3 * scatter, power - floor, 0)
     if power.max() < 2 * floor or not excess.any():  # White: there is no blur to be seen.
         return np.asarray(signal.unit_impulse(shape, "mid"))
     psf = fft.fftshift(fft.ifftn(np.sqrt(excess)).real)

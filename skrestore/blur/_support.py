@@ -28,17 +28,27 @@ def rim(values: Array) -> Array:
     return np.asarray(values[is_rim])
 
 
-def trimmed(psf: Array) -> Array:
+def trimmed(psf: Array, noise: float | None = None) -> Array:
     """Zero the PSF where it is lost in noise, and normalise it.
 
     Merely clipping the negative half of the noise would leave a pedestal, which over a wide
-    window can outweigh the peak.
+    window can outweigh the peak. ``noise`` is its sigma after smoothing by one pixel; by default
+    the negative values show it.
     """
     smooth = ndimage.gaussian_filter(psf, 1, mode="constant")
-    below = smooth[smooth < 0]
-    noise = math.sqrt(np.mean(below**2)) if below.size else 0.0
+    if noise is None:
+        below = smooth[smooth < 0]
+        noise = math.sqrt(np.mean(below**2)) if below.size else 0.0
     labels, _ = ndimage.label(smooth > min(2 * noise, smooth.max() / 2))
     kept = np.where(labels == labels.flat[smooth.argmax()], psf.clip(0), 0)
+    return np.asarray(kept / kept.sum())
+
+
+def cropped(psf: Array) -> Array:
+    """The smallest centred window that holds all but a trace of the PSF."""
+    middle = np.array(psf.shape) // 2
+    reach = abs(np.argwhere(psf > 1e-5 * psf.max()) - middle).max(axis=0)
+    kept = psf[tuple(map(slice, middle - reach, middle + reach + 1))]
     return np.asarray(kept / kept.sum())
 
 
