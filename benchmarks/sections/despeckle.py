@@ -58,7 +58,7 @@ def sentinel() -> Table:
         "over the crops of the mean of noisy ÷ restored, and of restored mean ÷ noisy mean.",
         ["Method", "Looks", "Mean of the ratio", "Ratio of the means", "Target"],
     )
-    for method in METHODS:
+    for method in (*METHODS, skr.SlidingDCTFilter, skr.NonLocalFilter):
         rows = []
         for crop in crops:
             estimator = method(noise="speckle")

@@ -17,6 +17,8 @@ _GRIDS = [np.array(grid, np.int64) for grid in ([[0, 0, 2], [2, 1, 2]], [[1, 1, 
 _RAMP = 2.3, 3.1
 # The pilot has lost some of the signal's power, so it is weighed against less of the noise's.
 _WIENER = 0.8
+# Caution sets in between these frequencies, and stops at this share of the noisiest one's variance.
+_FINE, _MOST_RAISED = (3, 5), 0.7
 _DCT = {n: fft.dct(np.eye(n), axis=0, norm="ortho") for n in (_DEPTH, _SIDE)}
 
 
@@ -29,17 +31,23 @@ def sliding_reach(ndim: int, wiener: bool = True) -> tuple[int, ...]:
     return tuple((side - 1) * (1 + wiener) for side in _sides(ndim))
 
 
-def sliding_dct(padded: Array, law: Law, wiener: bool = True, floor: float = 1e-4) -> Array:
+def sliding_dct(
+    padded: Array, law: Law, wiener: bool = True, floor: float = 1e-4, caution: float = 1.0
+) -> Array:
     """Denoise a signal, image or volume under additive noise; ``wiener`` adds the second pass.
 
     Within `sliding_reach` of the border the result is finite but poorer. The grid of blocks starts
     at the array's origin and repeats every `PERIOD` pixels. No coefficient is taken to have less
-    noise than ``floor`` times the noisiest.
+    noise than ``floor`` times the noisiest. Where the finest frequencies have much less noise than
+    the others, theirs is multiplied by up to ``caution``.
     """
     sigma = float(law.variance) ** 0.5
     if sigma <= float(np.finfo(padded.dtype).eps) / 4 * max(padded.max(), -padded.min()):
         return padded.copy()
     variances = in_basis(law.correlation, [_DCT[side] for side in _sides(padded.ndim)])
+    fineness = np.indices(variances.shape)[-2:].max(axis=0)
+    raised = variances * np.interp(fineness, _FINE, (1, caution))
+    variances = np.maximum(variances, np.minimum(raised, _MOST_RAISED * variances.max()))
     # A measured spectrum can dip to zero, and would make one block's weight infinite.
     variances = np.maximum(variances, floor * max(variances.max(), 1.0))
     noisy = padded

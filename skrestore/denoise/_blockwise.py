@@ -18,6 +18,9 @@ from ._joint import JointDenoiser
 _CAMERA_FLOOR = 0.25
 # For the same reason its sigma over the whole image is about this many times the measured one.
 _CAMERA_STRENGTH = 1.5
+# What blurs the noise mostly blurs the scene too. A fine coefficient that passes the threshold is
+# then likely to be noise, and would print as a checkerboard or a row of dashes.
+_CAUTION = 2.0
 
 
 class BlockwiseDenoiser(JointDenoiser):
@@ -39,7 +42,9 @@ class BlockwiseDenoiser(JointDenoiser):
         return self.strength * (_CAMERA_STRENGTH if self._is_processed else 1.0)
 
     def _dct_of_padded(self, components: Array, laws: Sequence[Law], n_threads: int) -> Array:
-        one_scale = partial(sliding_dct, floor=_CAMERA_FLOOR) if self._is_processed else sliding_dct
+        one_scale = partial(sliding_dct, caution=_CAUTION)
+        if self._is_processed:
+            one_scale = partial(one_scale, floor=_CAMERA_FLOOR)
 
         def restore(c: int) -> Array:
             n_scales = min(coarse_scales(laws[c], components[c].ndim), self._n_scales)

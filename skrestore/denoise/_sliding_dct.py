@@ -42,6 +42,9 @@ class SlidingDCTFilter(BlockwiseDenoiser):
     kept. In an image, each pass takes a quarter of all blocks, and weights them by the inverse of
     the noise that they keep.
 
+    Where correlated noise is weak at the finest frequencies, ``σ²`` is up to doubled there, which
+    keeps checkerboards out of flat areas.
+
     Where the noise is blotchy, the lowest frequencies come from the same filter on the image binned
     by 2 and by 4. Noise that three channels share is taken to have passed through a camera, which
     leaves more fine noise near detail than flat areas show, and ``σ`` is then at least half its

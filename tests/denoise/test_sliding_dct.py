@@ -98,6 +98,15 @@ def test_spectrum_and_coarse_scales_each_help_with_blotchy_noise():
     assert psnr(clean, white) + 1 < psnr(clean, fine) < psnr(clean, full) - 0.5
 
 
+def test_caution_keeps_checkerboards_out_of_a_flat_field():
+    noise = skr.GaussianNoise(variance=100, correlation=np.outer(*[[0.45, 1, 0.45]] * 2))
+    noisy = noise.simulate(np.zeros((128, 128)), random_state=0)
+    plain = sliding_dct(noisy, AdditiveLaw(100.0, correlation=noise.correlation))
+    careful = sliding_dct(noisy, AdditiveLaw(100.0, correlation=noise.correlation), caution=2)
+    fine = [np.diff(image[16:-16, 16:-16], 6).std() for image in (plain, careful)]
+    assert fine[1] < 0.5 * fine[0]
+
+
 def test_volume_beats_its_slices(rng):
     clean = 100 + 300 * ndimage.gaussian_filter(rng.normal(size=(20, 40, 40)), 2)
     noisy = rng.normal(clean, 10)
