@@ -112,6 +112,11 @@ def _channel_axis(name: str, value: Any) -> None:
         raise ValueError(f'{name} must be "auto", None or an axis number, got {value!r}.')
 
 
+def _verbose(name: str, value: Any) -> None:
+    if not is_integer(value):  # As in scikit-learn, a level counts as true.
+        boolean(name, value)
+
+
 def _random_state(name: str, value: Any) -> None:
     if not isinstance(value, np.random.RandomState | np.random.Generator):
         integer(0, 2**32 - 1)(name, value)
@@ -120,6 +125,7 @@ def _random_state(name: str, value: Any) -> None:
 _SHARED_RULES: dict[str, Rule] = {
     "size": each(odd_width),
     "directional": boolean,
+    "verbose": _verbose,
     "joint_channels": boolean,
     "noise_variance": optional(each(number(0))),
     "strength": number(0, 1e6),
@@ -144,6 +150,12 @@ def check_values(held: Mapping[str, Any], own_rules: Mapping[str, Rule]) -> None
 
 
 _SHARED_DOCS = {
+    "psf": """None, str, blur model or ndarray, default=None
+    ``None`` measures the blur and chooses its model. A name (``"gaussian"``, ``"motion"``,
+    ``"defocus"``) fits that model. An array acts by convolution, has its centre at
+    ``shape // 2``, and is normalised to sum to 1.""",
+    "boundary": """{{"unknown", "wrap"}}, default="unknown"
+    What lies beyond the frame: more of the scene, or the frame's opposite side.""",
     "noise": """None, str or noise model, default={default!r}
     ``None`` measures the noise and chooses its model. A name (``"gaussian"``, ``"poisson"``,
     ``"speckle"``) fits that model. In a noise model, the fields left ``None`` are fitted.""",

@@ -43,6 +43,7 @@ class Restorer(TransformerMixin, BaseEstimator):
 
     _rules: ClassVar[dict[str, Rule]] = {}
     _dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3)
+    _expects_blur: ClassVar[bool] = False
 
     spatial_ndim: int
     channel_axis: int | str | None
@@ -101,7 +102,7 @@ class Restorer(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         images = self._read(X)
-        return images.give_back(self._transform_images(images, thread_count(self.n_jobs)))
+        return images.give_back(self._transform_images(images, self._n_threads()))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return minus the mean squared error of the restored images.
@@ -122,7 +123,9 @@ class Restorer(TransformerMixin, BaseEstimator):
         if y is not None:
             return -pooled_error(y, self.transform(X))
         images = self._read(X)
-        return -self._blind_risk(self.transform, images, fit_noise(images))
+        return -self._blind_risk(
+            self.transform, images, fit_noise(images, blurred=self._expects_blur)
+        )
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, including those of a model or estimator that is itself a parameter.
@@ -171,13 +174,18 @@ class Restorer(TransformerMixin, BaseEstimator):
         self.n_channels_in_ = images.n_channels
         if "noise" in vars(self):
             self.noise_ = self._fit_noise(images)
-            self.noise_variance_ = images.per_channel(_mean_variances(images, self._laws(images)))
+            self.noise_variance_ = images.per_channel(mean_variances(images, self._laws(images)))
         self._fit(images)
         self._tiling()
         return self
 
     def _fit_noise(self, images: Images) -> NoiseModel:
-        return fit_noise(images, vars(self)["noise"], vars(self).get("noise_variance"))
+        return fit_noise(
+            images,
+            vars(self)["noise"],
+            vars(self).get("noise_variance"),
+            blurred=self._expects_blur,
+        )
 
     def _laws(self, images: Images) -> list[Law]:
         if "noise" not in vars(self):
@@ -201,12 +209,16 @@ class Restorer(TransformerMixin, BaseEstimator):
         laws = noise._laws(images.n_channels, images.ndim)
         return stein_risk(images.through(transform), images, laws, seed)
 
+    def _n_threads(self) -> int:
+        return thread_count(self.n_jobs)
+
     def _radii(self) -> tuple[int, ...]:
         """Half the parameter ``size``, per axis."""
         return tuple(n // 2 for n in per_axis("size", vars(self)["size"], self.spatial_ndim))
 
 
-def _mean_variances(images: Images, laws: Sequence[Law]) -> list[float]:
+def mean_variances(images: Images, laws: Sequence[Law]) -> list[float]:
+    """Each channel's mean noise variance, as observed."""
     if all(law.is_additive for law in laws):
         return [law.variance for law in laws]
     variances = []
@@ -258,7 +270,7 @@ class Denoiser(Restorer):
         flat = np.multiply.outer(levels, np.ones((_FLAT_FIELD_SIDES[images.ndim],) * images.ndim))
         noisy = np.array([self.noise_._damage(flat, laws, np.random.default_rng(0))])
         field = Images([Batch(noisy, noisy, None, 1)])
-        (restored,) = self._transform_images(field, thread_count(self.n_jobs))
+        (restored,) = self._transform_images(field, self._n_threads())
         shares = []
         for law, before, after in zip(laws, noisy[0], restored[0], strict=True):
             gap = 0.0

@@ -26,8 +26,16 @@ def step_toward_mean(image, sigma):
     return image + np.clip(scipy.ndimage.uniform_filter(image, 3) - image, -sigma, sigma)
 
 
+MILD_BLUR = skr.GaussianBlur(sigma=0.7)
+
 # Each class is tested once per entry, or with its defaults if it has no line.
 ARGUMENTS = {
+    "EdgeAdaptiveDeconvolution": [{"psf": MILD_BLUR}],
+    "InverseFilter": [{"psf": MILD_BLUR}],
+    "IterativeDeconvolution": [{"psf": MILD_BLUR}],
+    "PlugAndPlayDeconvolution": [{"denoiser": skr.LeeFilter(), "psf": MILD_BLUR, "n_iter": 3}],
+    "RichardsonLucy": [{"psf": MILD_BLUR}],
+    "WienerDeconvolution": [{"psf": MILD_BLUR}],
     "FunctionDenoiser": [{"func": step_toward_mean, "sigma_keyword": "sigma"}],
     "Fusion": [{"estimators": [skr.MeanFilter(3), skr.MeanFilter(7)]}],
     "LeastSquaresPostFilter": [{}, {"constrained": False}],

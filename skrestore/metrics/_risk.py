@@ -43,7 +43,7 @@ def stein_risk(
     in the result along a sample ``n`` of the noise. Where the result jumps, several probes are
     averaged, each weighted by the inverse of its variance.
     """
-    noisy = [_normalized(image, laws) for image in images]
+    noisy = [normalized(image, laws) for image in images]
     valid = [~np.isnan(image) for image in noisy]
     count = sum(int(where.sum()) for where in valid)
     if not count:
@@ -59,12 +59,12 @@ def stein_risk(
 
     noises = draw(0)
     is_fine = any(map(needs_float64, noisy, noises))
-    plain = list(restore(_observed(images, noisy, laws, is_fine)))
+    plain = list(restore(as_observed(images, noisy, laws, is_fine)))
 
     def respond(noises: list[Array], step: float) -> tuple[float, float]:
         """``mean(n * J n)``, and ``mean((J n)²)``, to which its variance is proportional."""
         moved = (x + step * n for x, n in zip(noisy, noises, strict=True))
-        probed = restore(_observed(images, moved, laws, is_fine))
+        probed = restore(as_observed(images, moved, laws, is_fine))
         slopes = [(b - a).astype(float) / step for a, b in zip(plain, probed, strict=True)]
         return mean(map(np.multiply, noises, slopes)), mean(map(np.square, slopes))
 
@@ -80,11 +80,11 @@ def stein_risk(
     return mean((a - x) ** 2 for a, x in zip(plain, noisy, strict=True)) - variance + 2 * kept
 
 
-def _observed(
-    images: Images, normalized: Iterable[Array], laws: Sequence[Law], is_fine: bool
+def as_observed(
+    images: Images, values: Iterable[Array], laws: Sequence[Law], is_fine: bool
 ) -> Images:
     """Normalised images in the units and the layout of ``images``."""
-    remaining = iter(normalized)
+    remaining = iter(values)
     arrays = []
     for batch in images.batches:
         array = batch.empty_result()
@@ -95,5 +95,5 @@ def _observed(
     return images.with_data(arrays)
 
 
-def _normalized(image: Array, laws: Sequence[Law]) -> Array:
+def normalized(image: Array, laws: Sequence[Law]) -> Array:
     return np.stack([law.normalize(x.astype(float)) for law, x in zip(laws, image, strict=True)])

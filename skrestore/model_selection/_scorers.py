@@ -14,6 +14,7 @@ from .._arrays.missing import fill_missing
 from .._arrays.probe import draw_seed
 from .._parameters import number, optional
 from ..base import Restorer
+from ..deblur._base import Deconvolver
 from ..metrics._error import default_data_range
 from ..metrics._pooled import pairs, pooled_error
 from ..metrics._risk import stein_risk
@@ -31,6 +32,10 @@ def restorers_in(estimator: Any) -> list[Restorer]:
     if hasattr(estimator, "best_estimator_"):
         return restorers_in(estimator.best_estimator_)
     return [estimator] if isinstance(estimator, Restorer) else []
+
+
+def deblurring_steps(estimator: Any) -> list[Restorer]:
+    return [step for step in restorers_in(estimator) if isinstance(step, Deconvolver)]
 
 
 def read_for(estimator: Any, X: Any, position: int = 0) -> Images:
@@ -172,9 +177,12 @@ def sure_scorer(
     parameters for general denoising algorithms.
     """
     images = read_for(estimator, X)
-    model, seed = fit_noise(images, noise), draw_seed(random_state) if random_state != 0 else 0
+    model = fit_noise(images, noise, blurred=bool(deblurring_steps(estimator)))
+    seed = draw_seed(random_state) if random_state != 0 else 0
     if steps := restorers_in(estimator):
-        return -steps[-1]._blind_risk(estimator.transform, images, model, seed)
+        return -(deblurring_steps(estimator) or steps)[-1]._blind_risk(
+            estimator.transform, images, model, seed
+        )
     laws = model._laws(images.n_channels, images.ndim)
     return -stein_risk(images.through(estimator.transform), images, laws, seed)
 

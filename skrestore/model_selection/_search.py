@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import joblib
 import numpy as np
-from sklearn.model_selection import BaseCrossValidator, GridSearchCV
+from sklearn.base import clone
+from sklearn.model_selection import BaseCrossValidator, GridSearchCV, ParameterGrid
 
 from .._arrays.images import Array
 from ..noise._estimate import fit_noise
-from ._scorers import mse_scorer, read_for, sure_scorer
+from ._scorers import deblurring_steps, mse_scorer, read_for, sure_scorer
 
 
 class WholeImageSplit(BaseCrossValidator):
@@ -104,9 +106,27 @@ def tune(
             f"y has length {len(y)}, but X has {len(X)}. Pass the clean version of X, of the "
             "same shape, as y, or no y to tune without it."
         )
-    if scoring is None:
-        scoring = partial(sure_scorer, noise=fit_noise(images, noise)) if y is None else mse_scorer
+    if scoring is None and y is None:
+        _refuse_psfs(estimator, grid)
+        model = fit_noise(images, noise, blurred=bool(deblurring_steps(estimator)))
+        scoring = partial(sure_scorer, noise=model)
     search = GridSearchCV(
-        estimator, grid, scoring=scoring, cv=WholeImageSplit(), error_score="raise", n_jobs=n_jobs
+        estimator,
+        grid,
+        scoring=scoring or mse_scorer,
+        cv=WholeImageSplit(),
+        error_score="raise",
+        n_jobs=n_jobs,
     )
     return search.fit(X, y)
+
+
+def _refuse_psfs(estimator: Any, grid: Any) -> None:
+    candidates = (clone(estimator).set_params(**clone(p, safe=False)) for p in ParameterGrid(grid))
+    psfs = {joblib.hash([vars(step)["psf"] for step in deblurring_steps(c)]) for c in candidates}
+    if len(psfs) > 1:
+        raise ValueError(
+            "The candidates have different PSFs, which cannot be ranked without clean images: the "
+            "blind score takes each one's PSF as the truth. Pass y, or leave the PSF's fields "
+            "None so that fit measures them."
+        )

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays.images import Array
 from ._blocks import Blocks, frequencies
+from ._correlation import spectrum
 from ._curve import Curve, best_form, level_bins
 from ._flat import Bands, flat_blocks
 from ._mixture import fit_covariance, trimmed
@@ -145,3 +146,20 @@ def _components(
     ).all():
         return apart
     return [(list(range(len(channels))), np.linalg.eigh(mixing)[1])]
+
+
+def stands_on_white_floor(covariance: Array) -> bool:
+    """Whether a spectrum is a low-pass hump on a level floor: a smooth scene under white noise.
+
+    A camera's colour JPEG has such a floor too, from rounding, but is known by its shared noise.
+    """
+    if len(covariance) == 3 and (abs(covariance[0, 1]) > 0.9).any():
+        return False
+    lags = np.trace(covariance) / len(covariance)
+    power = np.sort(spectrum(lags, [32 if n > 1 else 1 for n in lags.shape]), axis=None)
+    floor, upper = power[len(power) // 20], power[: len(power) * 2 // 5].mean()
+    # Under a hump that is high enough, the fit cannot resolve the floor.
+    is_buried = upper < 10.0 ** -(1 + lags.ndim)
+    return bool(
+        is_buried or (floor > max(5e-4, power[len(power) // 3] / 5) and power[-1] > 100 * floor)
+    )

@@ -81,6 +81,7 @@ def fit_noise(
     *,
     patch: Any = None,
     repeats: bool = False,
+    blurred: bool = False,
 ) -> NoiseModel:
     """Fit the model that the parameters ``noise`` and ``noise_variance`` ask for."""
     if variance is not None:
@@ -100,7 +101,9 @@ def fit_noise(
             "number could be a sigma or a variance: pass noise_variance=sigma**2, or "
             "noise=GaussianNoise(variance=sigma**2)."
         )
-    survey = Survey(images, getattr(noise, "patch", None) if patch is None else patch, repeats)
+    survey = Survey(
+        images, getattr(noise, "patch", None) if patch is None else patch, repeats, blurred
+    )
     model = _choose(survey) if noise is None else clone(noise)
     return model._fit(survey)._filled(images)
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays.images import Array, Images
 from ._blocks import Blocks, to_pixels
 from ._correlation import within_box
-from ._covariance import measure_covariance
+from ._covariance import measure_covariance, stands_on_white_floor
 from ._curve import Curve, best_form, measure_curve
 from ._flat import Bands, flat_blocks, read_bands
 from ._patch import cut_patch, patch_moments
@@ -21,13 +21,17 @@ _WHITE_SLACK, _CORRELATED_SLACK = 1.2, 1.25
 class Survey:
     """Images, or the flat ``patch`` of each, as evidence about their noise.
 
-    With ``repeats``, the images are frames of one scene, and their differences are the noise.
+    With ``repeats``, the images are frames of one scene, and their differences are the noise. With
+    ``blurred``, the scene may be as smooth as correlated noise is; a signal often is in any case.
     """
 
-    def __init__(self, images: Images, patch: Any = None, repeats: bool = False) -> None:
+    def __init__(
+        self, images: Images, patch: Any = None, repeats: bool = False, blurred: bool = False
+    ) -> None:
         self.images = images if patch is None else cut_patch(images, patch)
         self._is_flat = patch is not None and not repeats
         self._repeats = repeats
+        self._may_be_smooth = (blurred or images.ndim == 1) and patch is None and not repeats
         self._curves: dict[int, Curve] = {}
 
     @cached_property
@@ -45,7 +49,10 @@ class Survey:
         def coarse(binning: int) -> list[Blocks]:
             return sample_coarse_blocks(self.images, self.blocks[0].shape, binning, self._repeats)
 
-        return measure_covariance(self.blocks, coarse)
+        covariance = measure_covariance(self.blocks, coarse)
+        if covariance is not None and self._may_be_smooth and stands_on_white_floor(covariance):
+            return None
+        return covariance
 
     def correlation(self, channel: int) -> Array | None:
         own = None if self.covariance is None else self.covariance[channel, channel]

@@ -1,0 +1,1 @@
+"""Models of blur: describe it, measure it, simulate it."""

@@ -1,0 +1,1 @@
+"""Methods that remove blur, one family to a module."""

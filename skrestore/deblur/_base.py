@@ -1,0 +1,176 @@
+"""What all deconvolution methods share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import ndimage, signal
+
+from .._arrays.images import Array, Images
+from .._arrays.missing import fill_missing
+from .._arrays.tiles import Tile, Tiling
+from .._parameters import Rule, one_of
+from ..base import Restorer, mean_variances
+from ..blur._convolution import Convolution
+from ..blur._estimate import fit_blur
+from ..noise._image_spectrum import ImageSpectrum, fit_spectrum, welch
+from ..noise._law import Law
+from ..noise._model import NoiseModel
+from ._problem import Problem
+from ._risk import projected_risk
+
+_SEGMENT_SIDES = {1: 1024, 2: 128, 3: 48}
+_GAPS = {1: 32, 2: 12, 3: 4}
+_MOST_FITTED_PIXELS = 1 << 20
+# float32 keeps the noise's detail only if it is at least this share of the image's variance.
+_LEAST_FLOAT32_NOISE = 2e-5
+
+
+class Deconvolver(Restorer):
+    """Base class of the methods that remove blur.
+
+    A method supplies ``_deconvolve``. It may make choices in ``_fit_problems``.
+    """
+
+    _rules: ClassVar[dict[str, Rule]] = {"boundary": one_of("unknown", "wrap")}
+
+    _expects_blur = True
+
+    psf: Any
+    boundary: str
+
+    def _deconvolve(self, problem: Problem, channel: int) -> Array:
+        """The formula: the sharp scene on the problem's canvas."""
+        raise NotImplementedError
+
+    def _deconvolve_channels(self, problems: Sequence[Problem]) -> Sequence[Array]:
+        """The formula, for a method that treats the channels together."""
+        return [self._deconvolve(problem, channel) for channel, problem in enumerate(problems)]
+
+    def _fit_problems(self, problems: Sequence[Problem]) -> None:
+        """Make the method's own choices, on one problem per channel from a typical image."""
+
+    def _fit(self, images: Images) -> None:
+        self.blur_ = fit_blur(images, self.psf, lambda: self.noise_)
+        self.psf_ = self.blur_._kernel(images.ndim)
+        self._fit_scene(images, self._laws(images))
+        self._fit_problems(self._problems(self._typical_tile(images), self._laws(images)))
+
+    def _fit_scene(self, images: Images, laws: Sequence[Law]) -> None:
+        """Measure each channel's scale, spectrum, mean noise and saturation level."""
+        crops = images.crops(_MOST_FITTED_PIXELS)
+        blur = signal.correlate(self.psf_, self.psf_)
+        self._units, self._spectra, self._variances, self._ceilings = [], [], [], []
+        variances = mean_variances(images, laws)
+        for channel, (law, variance) in enumerate(zip(laws, variances, strict=True)):
+            planes = [law.normalize(crop[channel].astype(float)) for crop in crops]
+            known = [~np.isnan(plane) for plane in planes]
+            values = np.concatenate([p[k] for p, k in zip(planes, known, strict=True)])
+            variance *= (law.scale * vars(self).get("strength", 1.0)) ** 2
+            unit = float(np.sqrt(max(values.var(), variance))) if len(values) else 0.0
+            # Rounding alone makes a constant vary a little.
+            peak = float(abs(values).max(initial=0))
+            unit = unit if unit > 1e-12 * peak else peak or 1.0
+            for plane in planes:
+                fill_missing(plane)
+            observed = welch([p / unit for p in planes], _SEGMENT_SIDES[images.ndim], known)
+            noise = variance / unit**2 * observed.expected(law.correlation)
+            self._spectra.append(
+                fit_spectrum(observed, noise, observed.expected(blur)).coefficients
+            )
+            self._units.append(unit)
+            self._variances.append(variance / unit**2)
+            self._ceilings.append(_ceiling(values) if variance else np.inf)
+
+    def _typical_tile(self, images: Images) -> Tile:
+        """The part of the fitted data whose contrast is the median one."""
+        crops = images.crops(_MOST_FITTED_PIXELS)
+        holes = [np.isnan(crop) for crop in crops]
+        for plane in (plane for crop in crops for plane in crop):
+            fill_missing(plane)
+        index = np.argsort([crop.std(dtype=float) for crop in crops])[len(crops) // 2]
+        return Tile(crops[index], (0,) * images.ndim, holes[index], self._n_threads())
+
+    def _tiling(self) -> Tiling:
+        if self.boundary == "wrap":
+            return Tiling(None, threaded=True)
+        # An inverse filter never quite ends, but by here it has faded far below the noise.
+        reach = tuple(2 * width + (48 if self.spatial_ndim < 3 else 8) for width in self.psf_.shape)
+        return Tiling(reach, padded=False, period=16, pixels=1 << 23, threaded=True)
+
+    def _problems(self, tile: Tile, laws: Sequence[Law]) -> list[Problem]:
+        strength = vars(self).get("strength", 1.0)
+        is_coarse = min(self._variances) > _LEAST_FLOAT32_NOISE
+        operator = Convolution(
+            self.psf_,
+            tile.data.shape[1:],
+            tile.data.dtype if is_coarse else np.float64,
+            gap=_GAPS[tile.data.ndim - 1],
+            wrap=self.boundary == "wrap",
+            n_threads=tile.n_threads,
+        )
+        if len(self._units) not in (1, len(laws)):
+            raise ValueError(
+                f"{type(self).__name__} was fitted on {len(self._units)} channels, but the image "
+                f"has {len(laws)}. Fit on images with the same channels, and check channel_axis."
+            )
+        problems = []
+        for channel, (plane, law) in enumerate(zip(tile.data, laws, strict=True)):
+            law.check(plane)
+            own = channel % len(self._units)
+            values, unit = law.normalize(plane.astype(operator.dtype)), self._units[own]
+            known = ~self._saturated_rim(values, self._ceilings[own])
+            if tile.missing is not None:
+                known &= ~tile.missing[channel]
+            variance = self._variances[own]
+            spectrum = ImageSpectrum(self._spectra[own], 0.0)
+            problems.append(
+                Problem(operator, values / unit, known, unit, law, variance, strength, spectrum)
+            )
+        return problems
+
+    def _saturated_rim(self, values: Array, ceiling: float) -> Array:
+        """Clipped pixels break the blur model, and would ring. Deep in a white area they do not."""
+        saturated = abs(values - ceiling) <= 1e-7 * abs(ceiling)
+        if ceiling == np.inf or not saturated.any():
+            return np.zeros(values.shape, bool)
+        return saturated & ~ndimage.minimum_filter(saturated, [n | 1 for n in self.psf_.shape])
+
+    def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
+        problems = self._problems(tile, laws)
+        scenes = self._deconvolve_channels(problems)
+        return np.stack(
+            [x[p.operator.frame] * p.unit for x, p in zip(scenes, problems, strict=True)]
+        )
+
+    def _blind_risk(
+        self, transform: Callable[[Any], Any], images: Images, noise: NoiseModel, seed: int = 0
+    ) -> float:
+        # The yardstick takes the PSF from this step, and nothing else that a search may vary.
+        judge = Deconvolver()
+        vars(judge).update(psf_=self.psf_, boundary=self.boundary)
+        laws = noise._laws(images.n_channels, images.ndim)
+        judge._fit_scene(images, laws)
+        judge._ceilings = [np.inf] * len(laws)
+
+        def problems_of(image: Array) -> list[Problem]:
+            missing, filled = np.isnan(image), image.astype(float)
+            for plane in filled:
+                fill_missing(plane)
+            return judge._problems(Tile(filled, (), missing, self._n_threads()), laws)
+
+        return projected_risk(images.through(transform), images, laws, problems_of, seed)
+
+
+def _ceiling(values: Array) -> float:
+    """The level at which noisy values are clipped: the top, if far more lie at it than near it."""
+    if not len(values):
+        return np.inf
+    top = values.max()
+    below = values[values < top]
+    count = len(values) - len(below)
+    return (
+        float(top)
+        if len(below) and count >= 8 and count > 2 * (below == below.max()).sum()
+        else np.inf
+    )

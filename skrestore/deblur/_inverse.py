@@ -1,0 +1,208 @@
+"""The inverse filter: thresholded, and approached by iteration."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._arrays.images import Array
+from .._arrays.tiles import Tile
+from .._parameters import Rule, number, optional
+from ..noise._law import Law
+from ._base import Deconvolver
+from ._problem import Problem, best_setting
+from ._progress import steps
+
+
+def _thresholded(problem: Problem, threshold: float) -> Array:
+    operator = problem.operator
+    passed = operator.power >= threshold**2
+    return np.divide(1, operator.transfer, out=np.zeros_like(operator.transfer), where=passed)
+
+
+class InverseFilter(Deconvolver):
+    """Divide by the blur's frequency response, wherever that is not too small.
+
+    It suits images with little noise, such as a denoiser's result.
+
+    Parameters
+    ----------
+    threshold : float or None, default=None
+        Frequencies at which ``|H|`` is below this are dropped; ``H`` is 1 at frequency zero.
+        ``None`` chooses the threshold whose expected error is least.
+    $shared
+
+    Attributes
+    ----------
+    blur_ : blur model
+    psf_ : ndarray
+    noise_ : noise model
+    noise_variance_ : float, or ndarray with one per channel
+    threshold_ : ndarray with one per channel
+
+    See Also
+    --------
+    WienerDeconvolution : Fades out where this cuts off, and so rings less.
+
+    References
+    ----------
+    Chan (1984), One-dimensional processing for adaptive image restoration, section 5.2.
+
+    Examples
+    --------
+    >>> import numpy as np, skimage.data, skrestore as skr
+    >>> clean, blur = skimage.data.camera()[64:192, 192:320], skr.GaussianBlur(sigma=1.5)
+    >>> damaged = skr.GaussianNoise(variance=1).simulate(blur.simulate(clean), random_state=0)
+    >>> restored = skr.InverseFilter(psf=blur).fit_transform(damaged)
+    >>> bool(np.std(restored - clean) < 0.8 * np.std(damaged - clean))
+    True
+    """
+
+    _rules: ClassVar[dict[str, Rule]] = {
+        **Deconvolver._rules,
+        "threshold": optional(number(0, 1, above=True)),
+    }
+
+    def __init__(
+        self,
+        psf: Any = None,
+        *,
+        threshold: float | None = None,
+        noise: Any = None,
+        noise_variance: Any = None,
+        strength: float = 1.0,
+        boundary: str = "unknown",
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.psf = psf
+        self.threshold = threshold
+        self.noise = noise
+        self.noise_variance = noise_variance
+        self.strength = strength
+        self.boundary = boundary
+        self.spatial_ndim = spatial_ndim
+        self.channel_axis = channel_axis
+        self.n_jobs = n_jobs
+
+    def _fit_problems(self, problems: Sequence[Problem]) -> None:
+        chosen = [
+            self.threshold or best_setting(p, partial(_thresholded, p), 1e-4, 0.9) for p in problems
+        ]
+        self.threshold_ = np.array(chosen)
+
+    def _deconvolve(self, problem: Problem, channel: int) -> Array:
+        threshold = self.threshold_[channel % len(self.threshold_)]
+        return problem.filtered(_thresholded(problem, threshold))
+
+
+def _bounds_rule(name: str, value: Any) -> None:
+    is_pair = isinstance(value, tuple | list) and len(value) == 2
+    for end in value if is_pair else ():
+        if end not in (-np.inf, np.inf):
+            optional(number())(name, end)
+    if not is_pair or (None not in value and value[0] > value[1]):
+        raise ValueError(f"{name} must be (lowest, highest), such as (0, None), got {value!r}.")
+
+
+def _after(problem: Problem, n_iter: float) -> Array:
+    """The response that ``n_iter`` steps amount to."""
+    operator = problem.operator
+    left = (1 - operator.power.astype(float) / operator.power.max()) ** round(n_iter)
+    gained = (1 - left) / np.maximum(operator.power, 1e-30)
+    return left + gained * operator.transfer.conj()
+
+
+class IterativeDeconvolution(Deconvolver):
+    """Approach the inverse filter step by step, and stop before the noise takes over.
+
+    Parameters
+    ----------
+    bounds : (float or None, float or None), default=None
+        The lowest and highest value that the scene can have, in the image's units. They are
+        imposed after each step, which can recover detail that no linear filter does.
+    max_iter : int, default=500
+        The most steps that `fit` may choose.
+    $shared
+
+    Attributes
+    ----------
+    blur_ : blur model
+    psf_ : ndarray
+    noise_ : noise model
+    noise_variance_ : float, or ndarray with one per channel
+    n_iter_ : int
+        The number of steps whose expected error is least.
+
+    Notes
+    -----
+    From ``x = y``, each step adds ``Hᵀ (y - H x)``. Fessler's iteration leaves out ``Hᵀ``, and so
+    diverges wherever ``H`` is negative, as it is under motion and defocus. Without bounds, all the
+    steps are one filter, which is applied at once.
+
+    References
+    ----------
+    Fessler, Image restoration (lecture notes, chapter 9), section 9.3.
+
+    Examples
+    --------
+    >>> import numpy as np, skimage.data, skrestore as skr
+    >>> clean, blur = skimage.data.camera()[64:192, 192:320], skr.GaussianBlur(sigma=1.5)
+    >>> damaged = skr.GaussianNoise(variance=1).simulate(blur.simulate(clean), random_state=0)
+    >>> restored = skr.IterativeDeconvolution(psf=blur).fit_transform(damaged)
+    >>> bool(np.std(restored - clean) < 0.8 * np.std(damaged - clean))
+    True
+    """
+
+    _rules: ClassVar[dict[str, Rule]] = {**Deconvolver._rules, "bounds": optional(_bounds_rule)}
+
+    def __init__(
+        self,
+        psf: Any = None,
+        *,
+        bounds: tuple[float | None, float | None] | None = None,
+        max_iter: int = 500,
+        verbose: bool = False,
+        noise: Any = None,
+        noise_variance: Any = None,
+        strength: float = 1.0,
+        boundary: str = "unknown",
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.psf = psf
+        self.bounds = bounds
+        self.max_iter = max_iter
+        self.verbose = verbose
+        self.noise = noise
+        self.noise_variance = noise_variance
+        self.strength = strength
+        self.boundary = boundary
+        self.spatial_ndim = spatial_ndim
+        self.channel_axis = channel_axis
+        self.n_jobs = n_jobs
+
+    def _fit_problems(self, problems: Sequence[Problem]) -> None:
+        counts = [best_setting(p, partial(_after, p), 1, self.max_iter) for p in problems]
+        self.n_iter_ = round(float(np.median(counts)))
+
+    def _deconvolve(self, problem: Problem, channel: int) -> Array:
+        if self.bounds is None:
+            return problem.filtered(_after(problem, self.n_iter_))
+        operator = problem.operator
+        low, high = (None if end is None else end / problem.unit for end in self.bounds)
+        target = operator.filter(problem.completed, operator.transfer.conj())
+        scene = problem.completed + problem.sharp_plane
+        for _ in steps(self.n_iter_, self.verbose):
+            again = operator.filter(scene - problem.sharp_plane, operator.power)
+            scene += (target - again) / operator.power.max()
+            scene[operator.frame] = np.clip(scene[operator.frame], low, high)
+        return scene
+
+    def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
+        restored = super()._restore_tile(tile, laws)
+        # Rounding on the way back to the image's units must not step over a bound.
+        return restored if self.bounds is None else np.clip(restored, *self.bounds)

@@ -1,0 +1,151 @@
+"""Deconvolution with a denoiser as the prior."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._arrays.images import Array, Batch, Images
+from .._arrays.tiles import Tile
+from .._parameters import Rule, integer, optional
+from ..denoise._member import apply_member, fit_member, member_rule
+from ..denoise._nonlocal import NonLocalFilter
+from ..denoise._sliding_dct import SlidingDCTFilter
+from ..noise._gaussian import GaussianNoise
+from ._base import Deconvolver
+from ._problem import Problem
+from ._progress import steps
+
+# The denoiser's sigma at the first and the last step, in units of the Wiener filter's error.
+_FIRST_SIGMA, _LAST_SIGMA = 2.2, 1.1
+# How hard the denoised image pulls, against the data, per unit of its inverse variance.
+_PULL = 0.42
+# The default prior is the fast denoiser for all but the last few steps.
+_FINE_STEPS = 7
+# The share of what the denoiser removed that the next step gives back. All of it, as in plain ADMM,
+# can oscillate under a denoiser that is not a true proximal map.
+_DUAL = 0.5
+
+
+class PlugAndPlayDeconvolution(Deconvolver):
+    """Alternate between undoing the blur and denoising. The best deconvolution here.
+
+    Parameters
+    ----------
+    denoiser : transformer, callable or None, default=None
+        The prior. It is given images scaled to noise of sigma 1. ``None`` is `SlidingDCTFilter`,
+        followed in 2-D by `NonLocalFilter` for the last seven steps.
+    n_iter : int, default=12
+        The number of steps.
+    $shared
+
+    Attributes
+    ----------
+    blur_ : blur model
+    psf_ : ndarray
+    noise_ : noise model
+    noise_variance_ : float, or ndarray with one per channel
+    denoisers_ : list of fitted denoisers
+        The one for the first steps and, if it is another, the one for the last.
+
+    See Also
+    --------
+    WienerDeconvolution : Where this starts from, in a small part of the time.
+
+    Notes
+    -----
+    The steps are those of damped ADMM, with the prior's proximal step replaced by the denoiser. Its sigma
+    falls from step to step, on a scale set by the Wiener filter's expected error. The data term
+    uses the noise's spectrum and its mean variance.
+
+    References
+    ----------
+    Venkatakrishnan, Bouman and Wohlberg (2013), Plug-and-play priors for model based
+    reconstruction.
+
+    Examples
+    --------
+    >>> import numpy as np, skimage.data, skrestore as skr
+    >>> clean, blur = skimage.data.camera()[64:192, 192:320], skr.GaussianBlur(sigma=1.5)
+    >>> damaged = skr.GaussianNoise(variance=1).simulate(blur.simulate(clean), random_state=0)
+    >>> restored = skr.PlugAndPlayDeconvolution(psf=blur).fit_transform(damaged)
+    >>> bool(np.std(restored - clean) < 0.7 * np.std(damaged - clean))
+    True
+    """
+
+    _rules: ClassVar[dict[str, Rule]] = {
+        **Deconvolver._rules,
+        "denoiser": optional(member_rule),
+        "n_iter": integer(1, 1000),
+    }
+
+    def __init__(
+        self,
+        denoiser: Any = None,
+        *,
+        psf: Any = None,
+        n_iter: int = 12,
+        verbose: bool = False,
+        noise: Any = None,
+        noise_variance: Any = None,
+        strength: float = 1.0,
+        boundary: str = "unknown",
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.denoiser = denoiser
+        self.psf = psf
+        self.n_iter = n_iter
+        self.verbose = verbose
+        self.noise = noise
+        self.noise_variance = noise_variance
+        self.strength = strength
+        self.boundary = boundary
+        self.spatial_ndim = spatial_ndim
+        self.channel_axis = channel_axis
+        self.n_jobs = n_jobs
+
+    def _fit_problems(self, problems: Sequence[Problem]) -> None:
+        self._errors = [p.expected_error(p.wiener_response()) ** 0.5 + 1e-9 for p in problems]
+        members = [self.denoiser]
+        if self.denoiser is None:
+            members = [SlidingDCTFilter(), NonLocalFilter()][: 2 if self.spatial_ndim == 2 else 1]
+        pairs = zip(problems, self._errors, strict=True)
+        scaled = np.array([[(p.observed - p.observed.mean()) / error for p, error in pairs]])
+        sample = Images([Batch(scaled, scaled, None, 0 if len(problems) > 1 else None)])
+        self.denoisers_ = [fit_member(m, sample, GaussianNoise(1.0), self.n_jobs) for m in members]
+
+    def _deconvolve_channels(self, problems: Sequence[Problem]) -> list[Array]:
+        operator = problems[0].operator
+        if not any(problem.variance for problem in problems):
+            return [problem.filtered(problem.wiener_response()) for problem in problems]
+        errors = np.resize(self._errors, len(problems)).astype(operator.dtype)
+        recorded = [problem.completed.copy() for problem in problems]
+        scene = np.stack([operator.filter(p.completed, p.wiener_response()) for p in problems])
+        dual = np.zeros_like(scene)
+        schedule = np.geomspace(_LAST_SIGMA, _FIRST_SIGMA, self.n_iter)[::-1].tolist()
+        for step in steps(self.n_iter, self.verbose):
+            sigmas = (schedule[step] * errors).reshape(-1, *(1,) * self.spatial_ndim)
+            if step:
+                for c, problem in enumerate(problems):
+                    pull = _PULL * problem.noise_power / float(sigmas[c].item()) ** 2
+                    scene[c] = _fit_data(problem, recorded[c], scene[c], dual[c], pull)
+            noisy = scene + dual
+            denoiser = self.denoisers_[0 if step < self.n_iter - _FINE_STEPS else -1]
+            tile = Tile(noisy / sigmas, (0,) * self.spatial_ndim, None, operator.n_threads)
+            scene = apply_member(denoiser, tile) * sigmas
+            dual = _DUAL * (noisy - scene)
+        return [x + problem.sharp_plane for x, problem in zip(scene, problems, strict=True)]
+
+
+def _fit_data(problem: Problem, recorded: Array, scene: Array, dual: Array, pull: Array) -> Array:
+    """The scene that best fits the data while it stays near ``scene - dual``.
+
+    What was never recorded is first predicted afresh, in place.
+    """
+    operator = problem.operator
+    np.copyto(recorded, operator.filter(scene, operator.transfer), where=problem.unknown)
+    anchor = operator.transform(scene - dual)
+    misfit = operator.transform(recorded) - operator.transfer * anchor
+    return operator.inverse(anchor + problem.wiener_response(pull) * misfit)

@@ -1,0 +1,72 @@
+"""A blind score for deblurring: regularised SURE (Ramani et al. 2012).
+
+Where the blur has wiped a frequency out, the data cannot judge a result, and plain SURE is all
+variance. So the error is weighed by a filter that fades there. The score ranks candidates under
+one PSF; it is not their mean squared error.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from .._arrays.images import Array, Images
+from .._arrays.missing import fill_missing
+from ..metrics._risk import as_observed, draw_noise, normalized
+from ..noise._law import Law
+from ._problem import Problem
+
+# The weighing filter is Wiener's with this share of the noise: bolder than any good candidate.
+_BOLDNESS = 0.1
+_PROBE_SIZE = 0.1
+
+
+def projected_risk(
+    restore: Callable[[Images], Images],
+    images: Images,
+    laws: Sequence[Law],
+    problems_of: Callable[[Array], list[Problem]],
+    seed: int,
+) -> float:
+    """Estimate ``mean((M H (f(y) - x))²)``, for a regularised inverse ``M`` of the blur ``H``."""
+    noisy = [normalized(image, laws) for image in images]
+    origin = (0,) * images.ndim
+    noises = [draw_noise(y, laws, seed + i * len(laws), origin) for i, y in enumerate(noisy)]
+    moved = [y + _PROBE_SIZE * n for y, n in zip(noisy, noises, strict=True)]
+    plain, probed = (restore(as_observed(images, ys, laws, True)) for ys in (noisy, moved))
+    total, count = 0.0, 0
+    for image, *rest in zip(images, noises, plain, probed, strict=True):
+        for problem, noise, before, after in zip(problems_of(image), *rest, strict=True):
+            total += _risk_sum(problem, noise, before, after) * problem.unit**2
+            count += int(problem.known.sum())
+    if not count:
+        raise ValueError("Every pixel is missing, so there is nothing to score. Check the mask.")
+    return total / count
+
+
+def _risk_sum(problem: Problem, noise: Array, before: Array, after: Array) -> float:
+    operator = problem.operator
+    # Only pixels that see nothing but the restored frame can be predicted from it.
+    is_periodic = operator.shape == noise.shape
+    sizes = [n | 1 for n in operator.psf.shape]
+    seen = ndimage.minimum_filter(problem.known, sizes, mode="wrap" if is_periodic else "constant")
+    seen = seen if seen.any() else problem.known
+    # A sharp edge of that region would leak the residual into the frequencies that M magnifies.
+    taper = ndimage.uniform_filter(
+        seen.astype(float), 5, mode="wrap" if is_periodic else "constant"
+    )
+    taper = np.maximum(2 * taper - 1, 0.05) * seen
+    response = problem.wiener_response(_BOLDNESS * problem.noise_power / problem.signal_power)
+
+    def weigh(values: Array) -> Array:
+        return operator.filter(operator.embed(np.where(seen, values * taper, 0)), response)
+
+    def predict(result: Array) -> Array:
+        scene = result.astype(float) / problem.unit
+        fill_missing(scene)
+        return operator.forward(operator.extend(scene))
+
+    predicted = predict(before)
+    residual, probe = weigh(predicted - problem.observed), weigh(noise / problem.unit)
+    slope = weigh((predict(after) - predicted) / _PROBE_SIZE)
+    return float((residual**2 - probe**2 + 2 * probe * slope).sum())

@@ -1,0 +1,123 @@
+"""Wiener deconvolution, and Tikhonov's with a chosen regulariser."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._arrays.images import Array
+from .._parameters import Rule, one_of
+from ..blur._convolution import Convolution
+from ._base import Deconvolver
+from ._problem import Problem, best_setting
+
+_ORDERS = {"identity": 0, "gradient": 1, "laplacian": 2}
+
+
+def _regularizer_rule(name: str, value: Any) -> None:
+    if isinstance(value, str | None):
+        one_of(None, *_ORDERS)(name, value)
+        return
+    array = np.asarray(value)
+    if not (array.dtype.kind in "iuf" and array.ndim and np.isfinite(array).all() and array.any()):
+        raise ValueError(
+            f"{name} must be None, one of {list(_ORDERS)}, or a finite kernel that is not all "
+            f"zero, got {value!r}."
+        )
+
+
+class WienerDeconvolution(Deconvolver):
+    """The linear filter with the least expected error. Fast, and a good first choice.
+
+    Parameters
+    ----------
+    regularizer : None, "laplacian", "gradient", "identity" or ndarray, default=None
+        What to penalise, if not the fitted ratio of noise to signal. "laplacian" is MATLAB's
+        ``deconvreg`` and scikit-image's ``wiener``, with the weight set for you.
+    $shared
+
+    Attributes
+    ----------
+    blur_ : blur model
+    psf_ : ndarray
+    noise_ : noise model
+    noise_variance_ : float, or ndarray with one per channel
+    weight_ : ndarray with one per channel
+        The regulariser's weight; 1 without a regulariser.
+
+    See Also
+    --------
+    PlugAndPlayDeconvolution : Slower, and sharper at edges.
+
+    Notes
+    -----
+    The response is ``H* / (|H|² + N / S)``, where ``N`` is the noise's spectrum and ``S`` a power
+    law fitted to the image through the blur. A regulariser ``L`` replaces ``N / S`` by
+    ``weight * |L|²``, with the weight whose expected error under ``N`` and ``S`` is least.
+
+    Examples
+    --------
+    >>> import numpy as np, skimage.data, skrestore as skr
+    >>> clean, blur = skimage.data.camera()[64:192, 192:320], skr.GaussianBlur(sigma=1.5)
+    >>> damaged = skr.GaussianNoise(variance=1).simulate(blur.simulate(clean), random_state=0)
+    >>> restored = skr.WienerDeconvolution(psf=blur).fit_transform(damaged)
+    >>> bool(np.std(restored - clean) < 0.8 * np.std(damaged - clean))
+    True
+    """
+
+    _rules: ClassVar[dict[str, Rule]] = {**Deconvolver._rules, "regularizer": _regularizer_rule}
+
+    def __init__(
+        self,
+        psf: Any = None,
+        *,
+        regularizer: Any = None,
+        noise: Any = None,
+        noise_variance: Any = None,
+        strength: float = 1.0,
+        boundary: str = "unknown",
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.psf = psf
+        self.regularizer = regularizer
+        self.noise = noise
+        self.noise_variance = noise_variance
+        self.strength = strength
+        self.boundary = boundary
+        self.spatial_ndim = spatial_ndim
+        self.channel_axis = channel_axis
+        self.n_jobs = n_jobs
+
+    def _fit_problems(self, problems: Sequence[Problem]) -> None:
+        self.weight_ = np.ones(len(problems))
+        if self.regularizer is None:
+            return
+        for channel, problem in enumerate(problems):
+            penalty = self._penalty(problem)
+            weight = best_setting(
+                problem, lambda w, p=problem, l=penalty: p.wiener_response(w * l), 1e-9, 1e4
+            )
+            self.weight_[channel] = weight
+
+    def _penalty(self, problem: Problem) -> Array:
+        """``|L|²`` on the canvas."""
+        shape = problem.operator.shape
+        if not isinstance(self.regularizer, str):
+            kernel = np.asarray(self.regularizer, float)
+            if kernel.ndim != len(shape):
+                raise ValueError(
+                    f"The regularizer has {kernel.ndim} axes, but spatial_ndim is {len(shape)}. "
+                    'Give a kernel with as many, or a name such as "laplacian".'
+                )
+            return Convolution(kernel / abs(kernel).max(), shape, wrap=True).power
+        axes = [*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1])]
+        gradient = sum(4 * np.sin(np.pi * f) ** 2 for f in np.meshgrid(*axes, indexing="ij"))
+        return np.power(gradient, _ORDERS[self.regularizer])
+
+    def _deconvolve(self, problem: Problem, channel: int) -> Array:
+        if self.regularizer is None:
+            return problem.filtered(problem.wiener_response())
+        weight = self.weight_[channel % len(self.weight_)]
+        return problem.filtered(problem.wiener_response(weight * self._penalty(problem)))
