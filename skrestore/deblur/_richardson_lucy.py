@@ -1,0 +1,300 @@
+"""Richardson and Lucy's iteration, with extrapolation."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import fft
+
+from .._arrays.images import Array
+from .._arrays.threads import run
+from .._arrays.tiles import Tile
+from .._parameters import Rule, each, integer, number, optional
+from ..noise._law import Law
+from ._base import Deconvolver
+from ._problem import Problem
+from ._progress import steps
+
+# Additive noise is lifted by this many sigmas, so that hardly any of it is negative.
+_LIFT = 3.0
+# The step is multiplicative, so a pixel that reached zero could never leave it.
+_LEAST_START, _LEAST_EXTRAPOLATED = 0.01, 0.25
+_SLAB_PIXELS = 1 << 16
+_FULL = 255
+
+
+def _momentum(step: int) -> float:
+    """How much of the change made by this step, counted from 0, is added to it again."""
+    return step / (step + 3)
+
+
+class _Iteration:
+    """The state of the iteration on one problem.
+
+    Between transforms along the first axis, all work is done slab by slab on one spectrum. A slab
+    stays in cache, threads share the arithmetic, and no canvas-sized temporary is made.
+    """
+
+    def __init__(self, problem: Problem, background: float) -> None:
+        self.problem, operator = problem, problem.operator
+        self.background = background / problem.unit
+        self.lift = _LIFT * float(np.sqrt(problem.variance_at(np.zeros(1))[0]))
+        # A signal is one row.
+        lead = (None,) * (len(operator.shape) == 1)
+        self.frame = (slice(0, 1),) * len(lead) + operator.frame
+        self.observed, self.known = problem.observed[lead], problem.known[lead]
+        self.transfer = operator.transfer[lead]
+        self.spectrum = np.empty_like(self.transfer)
+        self.coverage = self._coverage()[lead]
+        self.scene = self._start()[lead]
+        self.guess = self.scene.copy()
+        self.axes = tuple(range(1, self.scene.ndim))
+        height = max(_SLAB_PIXELS // self.scene[0].size, 1)
+        rows = len(self.scene)
+        self.slabs = [slice(at, min(at + height, rows)) for at in range(0, rows, height)]
+        self.n_steps = 0
+        self._each_slab(lambda slab: self._store(slab, self.guess[slab]))
+
+    def _coverage(self) -> Array:
+        """``Hᵀ 1``: the share of each pixel's light that is recorded, in 255ths, rounded up.
+
+        It sets the length of the steps and not where they lead, so a byte is enough. Rounding up
+        keeps the scene non-negative, and steadies the pixels that the frame hardly sees.
+        """
+        share = self.problem.operator.adjoint(self.problem.known)
+        share *= _FULL
+        share += 0.99
+        return share.clip(_FULL // 10, _FULL, out=share).astype(np.uint8)
+
+    def _start(self) -> Array:
+        """``Hᵀ y``, which is where one step leads from a flat scene, continued beyond the frame."""
+        problem, operator = self.problem, self.problem.operator
+        scene = operator.extend(problem.observed - problem.blurred_plane[operator.frame])
+        scene = operator.filter(scene, operator.transfer.conj())
+        scene += problem.sharp_plane
+        scene -= self.background
+        level = np.maximum(scene[operator.frame], 0).mean(dtype=float)
+        return np.maximum(scene, _LEAST_START * float(level), out=scene)
+
+    def _each_slab(self, work: Callable[[slice], None]) -> None:
+        run(work, self.slabs, self.problem.operator.n_threads)
+
+    def _load(self, slab: slice) -> Array:
+        return fft.irfftn(self.spectrum[slab], self.scene.shape[1:], self.axes, overwrite_x=True)
+
+    def _store(self, slab: slice, values: Array) -> None:
+        self.spectrum[slab] = fft.rfftn(values, axes=self.axes)
+
+    def _convolve(self, adjoint: bool) -> None:
+        def multiply(slab: slice) -> None:
+            self.spectrum[slab] *= self.transfer[slab].conj() if adjoint else self.transfer[slab]
+
+        workers = self.problem.operator.n_threads
+        self.spectrum = fft.fft(self.spectrum, axis=0, overwrite_x=True, workers=workers)
+        self._each_slab(multiply)
+        self.spectrum = fft.ifft(self.spectrum, axis=0, overwrite_x=True, workers=workers)
+
+    def _compare(self, slab: slice) -> None:
+        """Replace the blurred guess by its relative misfit, or by zero where nothing is known."""
+        rows, *within = self.frame
+        start, stop = max(slab.start, rows.start), min(slab.stop, rows.stop)
+        if start >= stop:
+            self.spectrum[slab] = 0
+            return
+        own = slice(start - rows.start, stop - rows.start)
+        expected = self._load(slice(start, stop))[:, *within] + self.background
+        misfit = self.observed[own] - expected
+        expected += self.lift
+        # Below this the transforms' rounding is all that is left.
+        np.maximum(expected, np.finfo(expected.dtype).eps, out=expected)
+        misfit /= expected
+        np.maximum(misfit, -1, out=misfit)
+        misfit *= self.known[own]
+        canvas = np.zeros_like(self.scene[start:stop])
+        np.multiply(misfit, _FULL, out=canvas[:, *within])
+        self.spectrum[slab.start : start] = self.spectrum[stop : slab.stop] = 0
+        self._store(slice(start, stop), canvas)
+
+    def _correct(self, slab: slice) -> None:
+        scene, guess, new = self.scene[slab], self.guess[slab], self._load(slab)
+        new /= self.coverage[slab]
+        new += 1
+        new *= guess
+        # Subnormal numbers would slow every later step.
+        np.maximum(new, np.minimum(guess, 1e-20), out=new)
+        np.subtract(new, scene, out=guess)
+        guess *= _momentum(self.n_steps)
+        guess += new
+        scene[...] = new
+        new *= _LEAST_EXTRAPOLATED
+        self._store(slab, np.maximum(guess, new, out=guess))
+
+    def step(self) -> None:
+        self._convolve(adjoint=False)
+        self._each_slab(self._compare)
+        self._convolve(adjoint=True)
+        self._each_slab(self._correct)
+        self.n_steps += 1
+
+
+def _expected_errors(problem: Problem, max_iter: int) -> Array:
+    """The error after each step, where contrast is low and the steps amount to a linear filter."""
+    every = max(problem.operator.power.size // 20000, 1) | 1
+    power, signal, noise = (
+        np.broadcast_to(values, problem.operator.power.shape).ravel()[1::every].astype(float)
+        for values in (problem.operator.power, problem.signal_power, problem.noise_power)
+    )
+    # The filter is `gain` times the adjoint.
+    gain = guess = np.ones_like(power)
+    errors = []
+    for step in range(max_iter):
+        previous, gain = gain, guess + 1 - power * guess
+        guess = gain + _momentum(step) * (gain - previous)
+        errors.append(((1 - gain * power) ** 2 * signal + gain**2 * power * noise).sum())
+    return np.array(errors)
+
+
+def _check_light(problem: Problem, background: float) -> None:
+    """Refuse data that lie below the background by more than noise or rounding explains."""
+    values = problem.observed[problem.known]
+    mean = float(values.mean(dtype=float)) * problem.unit if len(values) else background
+    if mean < background - problem.unit * (problem.variance**0.5 + 0.5):
+        raise ValueError(
+            f"RichardsonLucy needs a non-negative scene, but the image's mean, {mean:.4g}, lies "
+            f"below background={background:g}. Lower background, add an offset to the image, or "
+            "use WienerDeconvolution."
+        )
+
+
+class RichardsonLucy(Deconvolver):
+    """Find a non-negative scene by multiplicative steps, and stop before the noise takes over.
+
+    It suits bright things on a dark ground, such as stars and fluorescence.
+
+    Parameters
+    ----------
+    background : float or one per channel, default=0.0
+        A level that was added after the blur, such as a camera's offset or the sky. The result is
+        the scene without it. Naming it makes the result sharper, since zero then lies near.
+    n_iter : int or None, default=None
+        Take exactly this many steps. ``None`` chooses the number whose expected error is least.
+        Twenty of these steps do about as much as a hundred without acceleration.
+    max_iter : int, default=200
+        The most steps that `fit` may choose.
+    $shared
+
+    Attributes
+    ----------
+    blur_ : blur model
+    psf_ : ndarray
+    noise_ : noise model
+    noise_variance_ : float, or ndarray with one per channel
+    n_iter_ : int
+        The number of steps that `transform` takes.
+
+    See Also
+    --------
+    WienerDeconvolution : Faster, and takes negative values.
+
+    Notes
+    -----
+    From ``x = Hᵀ y``, each step multiplies ``x`` by ``Hᵀ ((y + c) / (H x + b + c)) / Hᵀ 1``, where
+    ``b`` is the background. Both sums run over the recorded pixels alone, which deals with the
+    border and with missing and saturated pixels. ``c`` is three times the noise's sigma at level
+    zero: it lifts negative noise, which would otherwise be clipped and brighten the dark parts.
+
+    Each step starts from a point extrapolated along the last change (Biggs and Andrews). The share
+    added after step ``k`` is Nesterov's ``(k - 1) / (k + 2)`` rather than one measured from the
+    changes, so it is the same for every image and tile.
+
+    Where contrast is low, the steps amount to a linear filter. ``n_iter_`` minimizes its error
+    under the fitted spectra of image and noise.
+
+    References
+    ----------
+    Richardson (1972), Bayesian-based iterative method of image restoration.
+
+    Lucy (1974), An iterative technique for the rectification of observed distributions.
+
+    Biggs and Andrews (1997), Acceleration of iterative image restoration algorithms.
+
+    Examples
+    --------
+    >>> import numpy as np, skimage.data, skrestore as skr
+    >>> clean, blur = skimage.data.camera()[64:192, 192:320], skr.GaussianBlur(sigma=1.5)
+    >>> damaged = skr.GaussianNoise(variance=1).simulate(blur.simulate(clean), random_state=0)
+    >>> restored = skr.RichardsonLucy(psf=blur).fit_transform(damaged)
+    >>> bool(np.std(restored - clean) < 0.8 * np.std(damaged - clean) and restored.min() >= 0)
+    True
+    """
+
+    _rules: ClassVar[dict[str, Rule]] = {
+        **Deconvolver._rules,
+        "background": each(number()),
+        "n_iter": optional(integer(1)),
+    }
+
+    def __init__(
+        self,
+        psf: Any = None,
+        *,
+        background: Any = 0.0,
+        n_iter: int | None = None,
+        max_iter: int = 200,
+        verbose: bool = False,
+        noise: Any = None,
+        noise_variance: Any = None,
+        strength: float = 1.0,
+        boundary: str = "unknown",
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.psf = psf
+        self.background = background
+        self.n_iter = n_iter
+        self.max_iter = max_iter
+        self.verbose = verbose
+        self.noise = noise
+        self.noise_variance = noise_variance
+        self.strength = strength
+        self.boundary = boundary
+        self.spatial_ndim = spatial_ndim
+        self.channel_axis = channel_axis
+        self.n_jobs = n_jobs
+
+    def _backgrounds(self, n_channels: int) -> list[float]:
+        if np.size(self.background) not in (1, n_channels):
+            raise ValueError(
+                f"background has {np.size(self.background)} values, but the image has "
+                f"{n_channels} channels. Give one number, or one per channel."
+            )
+        return np.resize(np.asarray(self.background, float), n_channels).tolist()
+
+    def _fit_problems(self, problems: Sequence[Problem]) -> None:
+        for problem, background in zip(problems, self._backgrounds(len(problems)), strict=True):
+            _check_light(problem, background)
+        if self.n_iter is None:
+            errors = sum(_expected_errors(p, self.max_iter) * p.unit**2 for p in problems)
+            self.n_iter_ = int(np.argmin(errors)) + 1
+        else:
+            self.n_iter_ = self.n_iter
+
+    def _problems(self, tile: Tile, laws: Sequence[Law]) -> list[Problem]:
+        problems = super()._problems(tile, laws)
+        if problems[0].observed.dtype != tile.data.dtype:
+            return problems
+        # The tile lives as long as the iteration does, so let it hold the only copy of the data.
+        for plane, problem in zip(tile.data, problems, strict=True):
+            plane[...] = problem.observed
+        return [replace(p, observed=plane) for plane, p in zip(tile.data, problems, strict=True)]
+
+    def _deconvolve_channels(self, problems: Sequence[Problem]) -> Sequence[Array]:
+        return list(map(self._iterate, problems, self._backgrounds(len(problems))))
+
+    def _iterate(self, problem: Problem, background: float) -> Array:
+        iteration = _Iteration(problem, background)
+        for _ in steps(self.n_iter_, self.verbose):
+            iteration.step()
+        return iteration.scene.reshape(problem.operator.shape)
