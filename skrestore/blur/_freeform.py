@@ -106,16 +106,26 @@ class FreeformBlur(BlurModel):
                 "kernel. Fit on an image with more detail, or give the kernel."
             )
         values = np.concatenate([crop[~np.isnan(crop)] for crop in crops])
-        low, level, high = np.percentile(values, [0.5, 50, 99.5])
+        low, high = np.percentile(values, [0.5, 99.5])
         span = high - low if high - low > 0.1 * np.ptp(values) else np.ptp(values)
-        variance = float(np.mean(noise().variance_at(level))) / images.n_channels / span**2
-        return {"kernel": blind_kernel([(crop - low) / span for crop in crops], shape, variance)}
+        planes = [(crop - low) / span for crop in crops]
+        return {"kernel": blind_kernel(planes, shape, _finest_variance(planes))}
 
     def _kernel(self, ndim: int) -> Array:
         return check_psf(self._value("kernel"), ndim)
 
     def _describe(self) -> str:
         return f"Free-form blur {describe_extent(self._value('kernel'))}"
+
+
+def _finest_variance(planes: list[Array]) -> float:
+    """The noise at the highest frequencies, which is what disturbs gradients.
+
+    A full noise model would be worse here: it can take blurred texture for correlated noise.
+    """
+    details = np.concatenate([np.diff(np.diff(p, 2, 0), 2, 1).ravel() / 6 for p in planes])
+    details = details[~np.isnan(details)]
+    return float(1.4826 * np.median(abs(details))) ** 2 if details.size else 0.0
 
 
 def _crops(images: Images, shape: tuple[int, ...]) -> Iterator[tuple[float, Array]]:
