@@ -98,13 +98,15 @@ def test_spectrum_and_coarse_scales_each_help_with_blotchy_noise():
     assert psnr(clean, white) + 1 < psnr(clean, fine) < psnr(clean, full) - 0.5
 
 
-def test_caution_keeps_checkerboards_out_of_a_flat_field():
-    noise = skr.GaussianNoise(variance=100, correlation=np.outer(*[[0.45, 1, 0.45]] * 2))
-    noisy = noise.simulate(np.zeros((128, 128)), random_state=0)
-    plain = sliding_dct(noisy, AdditiveLaw(100.0, correlation=noise.correlation))
-    careful = sliding_dct(noisy, AdditiveLaw(100.0, correlation=noise.correlation), caution=2)
-    fine = [np.diff(image[16:-16, 16:-16], 6).std() for image in (plain, careful)]
-    assert fine[1] < 0.5 * fine[0]
+def test_caution_raises_only_weak_fine_frequencies(rng):
+    noisy = rng.normal(skimage.data.camera()[150:177, 150:198], 10)
+    variances = 100 * in_basis(CORRELATION, [fft.dct(np.eye(8), axis=0, norm="ortho")] * 2)
+    factors = np.array([1, 1, 1, 1, 1.5, 2, 2, 2])
+    raised = np.minimum(variances * np.maximum.outer(factors, factors), 0.7 * variances.max())
+    law, white = AdditiveLaw(100.0, correlation=CORRELATION), AdditiveLaw(100.0)
+    expected = one_pass(noisy, np.maximum(variances, raised))
+    assert_allclose(sliding_dct(noisy, law, wiener=False, caution=2), expected)
+    assert_allclose(sliding_dct(noisy, white, caution=2), sliding_dct(noisy, white))
 
 
 def test_volume_beats_its_slices(rng):
