@@ -11,6 +11,7 @@ from sklearn.frozen import FrozenEstimator
 from .._arrays.images import Images, read_images
 from .._parameters import check_values
 from ..noise._estimate import fit_noise
+from ._freeform import FreeformBlur
 from ._model import BlurModel, LazyNoise, check_psf
 from ._parametric import DefocusBlur, GaussianBlur, MotionBlur
 from ._search import choose
@@ -32,7 +33,8 @@ def estimate_blur(
     X : array-like, or list of array-like
         Images with the same blur all over. The measurement is pooled over all of them.
     noise : None, str or noise model, default=None
-        The noise that came after the blur. ``None`` measures it.
+        The noise that came after the blur. ``None`` measures it. Only its correlation is used,
+        since its level is fitted along with the blur.
     spatial_ndim : int, default=2
         How many axes make one image. Signals and volumes get a `GaussianBlur`.
     channel_axis : int, None or "auto", default="auto"
@@ -91,8 +93,6 @@ def fit_blur(images: Images, psf: Any, noise: LazyNoise) -> BlurModel:
     elif isinstance(psf, str) and psf in _NAMED:
         model = _NAMED[psf]()
     elif isinstance(psf, list | tuple) or np.ndim(psf) > 0:
-        from ._freeform import FreeformBlur
-
         model = FreeformBlur(kernel=check_psf(psf, images.ndim))
     else:
         raise ValueError(

@@ -165,7 +165,7 @@ def check_psf(array: Any, ndim: int) -> Array:
             f"The PSF has shape {values.shape}, and may be at most {MAX_WINDOW} wide. "
             "Crop it around its centre, which is at shape // 2."
         )
-    psf = np.array(values.astype(np.float64).filled(np.nan), order="C")
+    psf = np.array(np.ma.filled(values.astype(np.float64), np.nan), order="C")
     if not np.isfinite(psf).all():
         raise ValueError("The PSF is not finite. Replace its NaN, masked or infinite values by 0.")
     if not psf.any():

@@ -15,7 +15,7 @@ from ._likelihood import Fit, KernelOf, Spectrum, fit_model, observe
 from ._model import LazyNoise
 
 _ROUGH_BINS = 900
-_LARGE = 640
+_SMALL, _LARGE = 96, 640  # Sides of an image.
 _SMALLEST_SIGMA = 0.3
 # Gains are in log posterior over a sharp scene. A family pays for the many shapes that it tries.
 _PRICES = {"gaussian": 0.0, "defocus": 0.5, "motion": 2.0}
@@ -134,7 +134,7 @@ class _Search:
         return self._candidate("motion", fit, span / math.sqrt(12), length=span, angle=direction)
 
     def _echoes(self, length: float | None, angle: float | None) -> list[tuple[float, float]]:
-        """Lengths and angles of the deepest dips in the cepstrum: a streak leaves one at its end."""
+        """Lengths and angles of the cepstrum's deepest dips: a streak leaves one at its end."""
         shape, fit = self.spectrum.shape, self.round
         total = fit.signal + fit.noise
         ripple = np.zeros((shape[0], shape[1] // 2 + 1))
@@ -169,7 +169,8 @@ def _best_of(
         search = _Search(spectrum)
         found = [getattr(search, family)(**given) for family in families]
         best = max(found, key=lambda each: each.gain - _PRICES[each.family])
-        if best.width < search.side / 14 or best.gain < _NEEDED_GAIN:
+        is_plausible = best.gain >= _NEEDED_GAIN or given.get("length") is not None
+        if best.width < search.side / 14 or not is_plausible:
             break
         if len(families) > 1 and best.family == "gaussian":
             break  # It is already too wide to be told from a soft scene.
@@ -193,6 +194,9 @@ def choose(images: Images, noise: LazyNoise) -> Choice:
         return Choice("gaussian", _NO_BLUR["gaussian"], 0.0)
     # Where the model fits badly even with the blur, a gain is more easily an accident.
     needed = max(_NEEDED_GAIN, _NEEDED_SHARE * best.fit.cost)
+    if images.ndim == 2:
+        # A small crop may hold a single edge, whose spectrum is like that of a streak.
+        needed *= max(1.0, _SMALL / math.sqrt(images.n_pixels))
     evidence = float(max(best.gain - _PRICES[best.family], 0.0) / needed)
     if evidence > 1 and _is_the_scene(gray, best):
         evidence = 0.0
