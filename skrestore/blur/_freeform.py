@@ -54,6 +54,9 @@ class FreeformBlur(BlurModel):
     it. Large photographs are measured where such edges are strongest. Saturated highlights and
     missing pixels take no part. Fitting works in 2-D only.
 
+    A fitted kernel is never exact, and its error acts like noise. If a clean photograph comes out
+    ringing, give the deconvolution a ``noise_variance`` of about ``(0.01 * range)²``.
+
     References
     ----------
     Cho and Lee (2009), "Fast motion deblurring". Xu, Zheng and Jia (2013), "Unnatural L0 sparse
