@@ -148,7 +148,7 @@ class Deconvolver(Restorer):
     ) -> float:
         # The yardstick takes the PSF from this step, and nothing else that a search may vary.
         judge = Deconvolver()
-        vars(judge).update(psf_=self.psf_, boundary=self.boundary)
+        judge.psf_, judge.boundary = self.psf_, self.boundary
         laws = noise._laws(images.n_channels, images.ndim)
         judge._fit_scene(images, laws)
         judge._ceilings = [np.inf] * len(laws)

@@ -54,9 +54,9 @@ class PlugAndPlayDeconvolution(Deconvolver):
 
     Notes
     -----
-    The steps are those of damped ADMM, with the prior's proximal step replaced by the denoiser. Its sigma
-    falls from step to step, on a scale set by the Wiener filter's expected error. The data term
-    uses the noise's spectrum and its mean variance.
+    The steps are those of damped ADMM, with the prior's proximal step replaced by the denoiser.
+    Its sigma falls from step to step, on a scale set by the Wiener filter's expected error. The
+    data term uses the noise's spectrum and its mean variance.
 
     References
     ----------

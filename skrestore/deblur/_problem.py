@@ -65,7 +65,7 @@ class Problem:
 
     @cached_property
     def noise_power(self) -> Array:
-        """The noise's spectrum on the canvas, kept above zero wherever the blur weakens the image."""
+        """The noise's spectrum on the canvas, above zero wherever the blur weakens the image."""
         # A measured spectrum is least sure where it is lowest, and deblurring magnifies it there.
         shape = np.maximum(spectrum(self.law.correlation, self.operator.shape), 0.03)
         weakened = np.maximum(1 - self.operator.power, 1e-20)

@@ -1,6 +1,7 @@
 """Wiener deconvolution, and Tikhonov's with a chosen regulariser."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,6 +25,10 @@ def _regularizer_rule(name: str, value: Any) -> None:
             f"{name} must be None, one of {list(_ORDERS)}, or a finite kernel that is not all "
             f"zero, got {value!r}."
         )
+
+
+def _weighted(problem: Problem, penalty: Array, weight: float) -> Array:
+    return problem.wiener_response(weight * penalty)
 
 
 class WienerDeconvolution(Deconvolver):
@@ -95,11 +100,8 @@ class WienerDeconvolution(Deconvolver):
         if self.regularizer is None:
             return
         for channel, problem in enumerate(problems):
-            penalty = self._penalty(problem)
-            weight = best_setting(
-                problem, lambda w, p=problem, l=penalty: p.wiener_response(w * l), 1e-9, 1e4
-            )
-            self.weight_[channel] = weight
+            response = partial(_weighted, problem, self._penalty(problem))
+            self.weight_[channel] = best_setting(problem, response, 1e-9, 1e4)
 
     def _penalty(self, problem: Problem) -> Array:
         """``|L|²`` on the canvas."""
@@ -120,4 +122,4 @@ class WienerDeconvolution(Deconvolver):
         if self.regularizer is None:
             return problem.filtered(problem.wiener_response())
         weight = self.weight_[channel % len(self.weight_)]
-        return problem.filtered(problem.wiener_response(weight * self._penalty(problem)))
+        return problem.filtered(_weighted(problem, self._penalty(problem), weight))

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._arrays.images import Array
 from ._blocks import Blocks, frequencies
-from ._correlation import spectrum
 from ._curve import Curve, best_form, level_bins
 from ._flat import Bands, flat_blocks
 from ._mixture import fit_covariance, trimmed
@@ -148,18 +147,20 @@ def _components(
     return [(list(range(len(channels))), np.linalg.eigh(mixing)[1])]
 
 
-def stands_on_white_floor(covariance: Array) -> bool:
+def stands_on_white_floor(blocks: Blocks, covariance: Array) -> bool:
     """Whether a spectrum is a low-pass hump on a level floor: a smooth scene under white noise.
 
     A camera's colour JPEG has such a floor too, from rounding, but is known by its shared noise.
     """
-    if len(covariance) == 3 and (abs(covariance[0, 1]) > 0.9).any():
+    if not blocks.usable.any() or (len(covariance) == 3 and (abs(covariance[0, 1]) > 0.9).any()):
         return False
-    lags = np.trace(covariance) / len(covariance)
-    power = np.sort(spectrum(lags, [32 if n > 1 else 1 for n in lags.shape]), axis=None)
-    floor, upper = power[len(power) // 20], power[: len(power) * 2 // 5].mean()
-    # Under a hump that is high enough, the fit cannot resolve the floor.
-    is_buried = upper < 10.0 ** -(1 + lags.ndim)
+    frequency = frequencies(blocks.shape)
+    hump, slope, floor = (
+        np.median(blocks.band_power((frequency > low) & (frequency <= high))[blocks.usable])
+        for low, high in ((0, 0.25), (0.6, 0.75), (0.75, 1))
+    )
+    # In a signal, a block's own leakage hides the floor under a high hump.
     return bool(
-        is_buried or (floor > max(5e-4, power[len(power) // 3] / 5) and power[-1] > 100 * floor)
+        hump > 100 * floor
+        and (slope < 2 * floor or (len(blocks.shape) == 1 and hump > 1e3 * floor))
     )

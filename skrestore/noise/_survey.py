@@ -50,7 +50,11 @@ class Survey:
             return sample_coarse_blocks(self.images, self.blocks[0].shape, binning, self._repeats)
 
         covariance = measure_covariance(self.blocks, coarse)
-        if covariance is not None and self._may_be_smooth and stands_on_white_floor(covariance):
+        if (
+            covariance is not None
+            and self._may_be_smooth
+            and stands_on_white_floor(self.blocks[0], covariance)
+        ):
             return None
         return covariance
 
