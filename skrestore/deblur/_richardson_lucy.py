@@ -1,5 +1,6 @@
 """Richardson and Lucy's iteration, with extrapolation."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -46,13 +47,13 @@ class _Iteration:
         self.observed, self.known = problem.observed[lead], problem.known[lead]
         self.transfer = operator.transfer[lead]
         self.spectrum = np.empty_like(self.transfer)
+        self.shape = (1,) * len(lead) + operator.shape
+        self.axes = tuple(range(1, len(self.shape)))
+        rows, height = self.shape[0], max(_SLAB_PIXELS // math.prod(self.shape[1:]), 1)
+        self.slabs = [slice(at, min(at + height, rows)) for at in range(0, rows, height)]
         self.coverage = self._coverage()[lead]
         self.scene = self._start()[lead]
         self.guess = self.scene.copy()
-        self.axes = tuple(range(1, self.scene.ndim))
-        height = max(_SLAB_PIXELS // self.scene[0].size, 1)
-        rows = len(self.scene)
-        self.slabs = [slice(at, min(at + height, rows)) for at in range(0, rows, height)]
         self.n_steps = 0
         self._each_slab(lambda slab: self._store(slab, self.guess[slab]))
 
@@ -62,7 +63,7 @@ class _Iteration:
         It sets the length of the steps and not where they lead, so a byte is enough. Rounding up
         keeps the scene non-negative, and steadies the pixels that the frame hardly sees.
         """
-        share = self.problem.operator.adjoint(self.problem.known)
+        share = self._spread(self.problem.operator.embed(self.problem.known))
         share *= _FULL
         share += 0.99
         return share.clip(_FULL // 10, _FULL, out=share).astype(np.uint8)
@@ -70,18 +71,36 @@ class _Iteration:
     def _start(self) -> Array:
         """``Hᵀ y``, which is where one step leads from a flat scene, continued beyond the frame."""
         problem, operator = self.problem, self.problem.operator
-        scene = operator.extend(problem.observed - problem.blurred_plane[operator.frame])
-        scene = operator.filter(scene, operator.transfer.conj())
-        scene += problem.sharp_plane
-        scene -= self.background
-        level = np.maximum(scene[operator.frame], 0).mean(dtype=float)
+        # A mirror would fold a slope back, so the slopes pass by the extension and the filter.
+        rest, ramps = problem.observed - self.background, []
+        for axis, (span, length) in enumerate(zip(operator.frame, operator.shape, strict=True)):
+            if 1 < span.stop - span.start < length:
+                others = tuple(a for a in range(rest.ndim) if a != axis)
+                position = np.arange(length) - (span.start + span.stop - 1) / 2
+                inside, taps = position[span], operator.psf.sum(axis=others)
+                slope = rest.mean(axis=others, dtype=float) @ inside / (inside @ inside)
+                rest -= np.expand_dims(slope * inside, others).astype(rest.dtype)
+                position += taps @ (np.arange(len(taps)) - len(taps) // 2)
+                ramps.append(np.expand_dims(slope * position, others).astype(rest.dtype))
+        scene = self._spread(operator.extend(rest))
+        for ramp in ramps:
+            scene += ramp
+        level = np.maximum(scene[operator.frame], 0, out=rest).mean(dtype=float)
         return np.maximum(scene, _LEAST_START * float(level), out=scene)
+
+    def _spread(self, canvas: Array) -> Array:
+        """Apply ``Hᵀ`` in place."""
+        rows = canvas.reshape(self.shape)
+        self._each_slab(lambda slab: self._store(slab, rows[slab]))
+        self._convolve(adjoint=True)
+        self._each_slab(lambda slab: np.copyto(rows[slab], self._load(slab)))
+        return rows.reshape(canvas.shape)
 
     def _each_slab(self, work: Callable[[slice], None]) -> None:
         run(work, self.slabs, self.problem.operator.n_threads)
 
     def _load(self, slab: slice) -> Array:
-        return fft.irfftn(self.spectrum[slab], self.scene.shape[1:], self.axes, overwrite_x=True)
+        return fft.irfftn(self.spectrum[slab], self.shape[1:], self.axes, overwrite_x=True)
 
     def _store(self, slab: slice, values: Array) -> None:
         self.spectrum[slab] = fft.rfftn(values, axes=self.axes)
