@@ -60,7 +60,11 @@ class _Search:
         self.ndim, self.side = len(spectrum.shape), max(spectrum.shape)
         point = np.ones((1,) * self.ndim)
         rough = fit_model(self.rough, lambda _: point, [], spectrum.prior)
-        self.sharp = fit_model(spectrum, lambda _: point, [], rough.coefficients)
+        sharp = fit_model(spectrum, lambda _: point, [], rough.coefficients)
+        # A wide blur hides the scene, so it must also do better than no scene at all.
+        empty = fit_model(self.rough, lambda _: 0 * point, [], spectrum.prior, max_steps=6)
+        empty = fit_model(spectrum, lambda _: 0 * point, [], empty.coefficients, max_steps=3)
+        self.baseline = min(sharp.cost, empty.cost)
         # Fits start from the prior, and from the Gaussian's coefficients once they are known.
         self.start = spectrum.prior
         sigmas = np.geomspace(0.6, self.side / 10, 7)[:, None]
@@ -84,9 +88,7 @@ class _Search:
     def _candidate(self, family: str, fit: Fit, width: float, **fields: Any) -> _Candidate:
         # Such a PSF spans half a segment, where its zeros can no longer be resolved.
         is_at_limit = width > self.side / 7.2
-        return _Candidate(
-            family, fields, float(self.sharp.cost - fit.cost), width, fit, is_at_limit
-        )
+        return _Candidate(family, fields, float(self.baseline - fit.cost), width, fit, is_at_limit)
 
     def gaussian(self) -> _Candidate:
         (sigma,) = self.round.parameters.tolist()
@@ -181,7 +183,7 @@ def _best_of(
 def measure(images: Images, noise: LazyNoise, family: str, **given: Any) -> dict[str, Any]:
     """The fields of one family. The user vouches for the family, so slight evidence will do."""
     best = _best_of(to_gray(images), noise, [family], given)
-    if best is None or (best.gain < _SLIGHT_GAIN and given.get("length") is None):
+    if best is None or (best.gain - _PRICES[family] < _SLIGHT_GAIN and given.get("length") is None):
         return _NO_BLUR[family]
     return best.fields
 
