@@ -49,27 +49,13 @@ def _multiply(out, left, right, top: int, first: int, last: int, begin: int, end
                 out[row + 3 * N + j] = out[row + 3 * N + j] + d0 * r0 + d1 * r1 + d2 * r2 + d3 * r3
 
 
-def _add_patch(out, corner, width, source, start, step):
-    """Add 8×8 values. All of a row is read before any is written, so that it is one vector."""
-    for i in range(width + SIDE - width):
-        to = max(corner + i * width, 0)
-        at = max(start + i * step, 0)
-        v0: np.float32 = out[to] + source[at]
-        v1: np.float32 = out[to + 1] + source[at + 1]
-        v2: np.float32 = out[to + 2] + source[at + 2]
-        v3: np.float32 = out[to + 3] + source[at + 3]
-        v4: np.float32 = out[to + 4] + source[at + 4]
-        v5: np.float32 = out[to + 5] + source[at + 5]
-        v6: np.float32 = out[to + 6] + source[at + 6]
-        v7: np.float32 = out[to + 7] + source[at + 7]
-        out[to] = v0
-        out[to + 1] = v1
-        out[to + 2] = v2
-        out[to + 3] = v3
-        out[to + 4] = v4
-        out[to + 5] = v5
-        out[to + 6] = v6
-        out[to + 7] = v7
+def _add_patch(out, corner, width, source, start, step, side):
+    """Add a square of values. The compiler vectorises its rows only if it cannot unroll them."""
+    for i in range(side):
+        to: int = max(corner + i * width, 0)
+        at: int = max(start + i * step, 0)
+        for j in range(side // SIDE * SIDE):
+            out[to + j] += source[at + j]
 
 
 # pythran export filter_groups(float32[:], float32[:], int, int32[:], int, float, float, float32[:], float32[:], float32[:], float32[:], int, float32[:], float32[:], float32[:], float32[:], float32[:])
@@ -120,8 +106,8 @@ def filter_groups(
             y[j] = 0
         for k in range(size):
             corner: int = found[group * size + k]
-            _add_patch(x, k * N, SIDE, pilot, corner, width)
-            _add_patch(y, k * N, SIDE, noisy, corner, width)
+            _add_patch(x, k * N, SIDE, pilot, corner, width, len(window) // SIDE)
+            _add_patch(y, k * N, SIDE, noisy, corner, width, len(window) // SIDE)
             here = max(k * N, 0)
             for j in range(area):
                 x_mean[j] += x[here + j] * share
@@ -248,5 +234,5 @@ def filter_groups(
                 patch[N + j] = weight * window[j]
                 patch[j] = patch[N + j] * (y_mean[j] + (y[row + j] - pull * x[row + j]))
             corner = found[group * size + k]
-            _add_patch(total, corner - start, width, patch, 0, SIDE)
-            _add_patch(weights, corner - start, width, patch, N, SIDE)
+            _add_patch(total, corner - start, width, patch, 0, SIDE, len(window) // SIDE)
+            _add_patch(weights, corner - start, width, patch, N, SIDE, len(window) // SIDE)
