@@ -54,8 +54,8 @@ class FreeformBlur(BlurModel):
     it. Large photographs are measured where such edges are strongest. Saturated highlights and
     missing pixels take no part. Fitting works in 2-D only.
 
-    A fitted kernel is never exact, and its error acts like noise. If a clean photograph comes out
-    ringing, give the deconvolution a ``noise_variance`` of about ``(0.01 * range)²``.
+    A fitted kernel is never exact, and its error acts like noise. A deconvolution that fits the
+    kernel itself allows for that; one that is handed the fitted kernel takes it as true.
 
     References
     ----------

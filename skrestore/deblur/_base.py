@@ -13,6 +13,8 @@ from .._parameters import Rule, one_of
 from ..base import Restorer, mean_variances
 from ..blur._convolution import Convolution
 from ..blur._estimate import fit_blur
+from ..blur._freeform import FreeformBlur
+from ..blur._model import BlurModel
 from ..noise._image_spectrum import ImageSpectrum, fit_spectrum, welch
 from ..noise._law import Law
 from ..noise._model import NoiseModel
@@ -20,6 +22,7 @@ from ._problem import Problem
 from ._risk import projected_risk
 
 _SEGMENT_SIDES = {1: 1024, 2: 128, 3: 48}
+_FITTED_ERROR, _FREEFORM_ERROR = 0.02, 0.045
 _GAPS = {1: 32, 2: 12, 3: 4}
 _MOST_FITTED_PIXELS = 1 << 20
 # float32 keeps the noise's detail only if it is at least this share of the image's variance.
@@ -38,6 +41,8 @@ class Deconvolver(Restorer):
 
     psf: Any
     boundary: str
+    strength: float
+    _least_variance = 0.0
 
     def _deconvolve(self, problem: Problem, channel: int) -> Array:
         """The formula: the sharp scene on the problem's canvas."""
@@ -53,6 +58,7 @@ class Deconvolver(Restorer):
     def _fit(self, images: Images) -> None:
         self.blur_ = fit_blur(images, self.psf, lambda: self.noise_)
         self.psf_ = self.blur_._kernel(images.ndim)
+        self._least_variance = (_psf_error(self.psf, self.psf_) * self.strength) ** 2
         self._fit_scene(images, self._laws(images))
         self._fit_problems(self._problems(self._typical_tile(images), self._laws(images)))
 
@@ -71,6 +77,7 @@ class Deconvolver(Restorer):
             # Rounding alone makes a constant vary a little.
             peak = float(abs(values).max(initial=0))
             unit = unit if unit > 1e-12 * peak else peak or 1.0
+            is_noisy, variance = variance > 0, max(variance, self._least_variance * unit**2)
             for plane in planes:
                 fill_missing(plane)
             observed = welch([p / unit for p in planes], _SEGMENT_SIDES[images.ndim], known)
@@ -80,7 +87,7 @@ class Deconvolver(Restorer):
             )
             self._units.append(unit)
             self._variances.append(variance / unit**2)
-            self._ceilings.append(_ceiling(values) if variance else np.inf)
+            self._ceilings.append(_ceiling(values) if is_noisy else np.inf)
 
     def _typical_tile(self, images: Images) -> Tile:
         """The part of the fitted data whose contrast is the median one."""
@@ -125,7 +132,17 @@ class Deconvolver(Restorer):
             variance = self._variances[own]
             spectrum = ImageSpectrum(self._spectra[own], 0.0)
             problems.append(
-                Problem(operator, values / unit, known, unit, law, variance, strength, spectrum)
+                Problem(
+                    operator,
+                    values / unit,
+                    known,
+                    unit,
+                    law,
+                    variance,
+                    strength,
+                    spectrum,
+                    self._least_variance,
+                )
             )
         return problems
 
@@ -160,6 +177,15 @@ class Deconvolver(Restorer):
             return judge._problems(Tile(filled, (), missing, self._n_threads()), laws)
 
         return projected_risk(images.through(transform), images, laws, problems_of, seed)
+
+
+def _psf_error(psf: Any, kernel: Array) -> float:
+    """How far an image departs from its blur model if that is estimated, in its own sigmas."""
+    if kernel.size == 1:
+        return 0.0
+    if isinstance(psf, BlurModel) and any(getattr(psf, name) is None for name in psf._fields):
+        return _FREEFORM_ERROR if isinstance(psf, FreeformBlur) else _FITTED_ERROR
+    return _FITTED_ERROR if isinstance(psf, str | None) else 0.0
 
 
 def _ceiling(values: Array) -> float:

@@ -40,6 +40,8 @@ class Problem:
     strength : float
     image_spectrum : ImageSpectrum
         Of the sharp image.
+    least_variance : float
+        The error of an estimated PSF, which acts like noise. ``variance`` is at least this.
     """
 
     operator: Convolution
@@ -50,10 +52,12 @@ class Problem:
     variance: float
     strength: float
     image_spectrum: ImageSpectrum
+    least_variance: float
 
     def variance_at(self, level: Array) -> Array:
         """The noise's variance at each level, with ``strength``."""
-        return self.law.variance_at(level * self.unit) * (self.strength / self.unit) ** 2
+        noise = self.law.variance_at(level * self.unit) * (self.strength / self.unit) ** 2
+        return np.maximum(noise, self.least_variance)
 
     @cached_property
     def signal_power(self) -> Array:
