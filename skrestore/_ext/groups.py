@@ -3,6 +3,8 @@
 Matrices are flat, with rows of ``N`` values, so that every inner loop is a short run of vectors.
 """
 
+# mypy: disable-error-code="annotation-unchecked"
+
 import numpy as np
 
 SIDE = 8

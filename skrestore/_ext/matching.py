@@ -4,6 +4,8 @@ References lie on a grid of step 4, so each is four 4×4 cells, and the cost of 
 displacement serves four references.
 """
 
+# mypy: disable-error-code="annotation-unchecked"
+
 import numpy as np
 
 CELL = 4

@@ -45,7 +45,7 @@ class JointDenoiser(Denoiser):
             components, seen = _mix(into, tile.data), self._component_laws(tile.data.ndim - 1)
             return _mix(back, self._restore_components(components, seen, tile.n_threads))
         results = list(tile.data)
-        for c in np.flatnonzero(is_noisy):
+        for c in map(int, np.flatnonzero(is_noisy)):
             unit = AdditiveLaw(1.0, correlation=laws[c].correlation)
             scaled = tile.data[c : c + 1] / sigmas[c]
             results[c] = self._restore_components(scaled, [unit], tile.n_threads)[0] * sigmas[c]
@@ -55,6 +55,7 @@ class JointDenoiser(Denoiser):
         covariance = self.noise_._covariance(3, ndim)
         if covariance is None:
             return [AdditiveLaw(1.0)] * 3
+        assert self.basis_ is not None
         laws: list[Law] = []
         for lags in np.einsum("ik,jk,ij...->k...", self.basis_, self.basis_, covariance):
             variance = max(float(at_lags(lags, np.zeros(ndim, int))), 1e-6)
