@@ -3,7 +3,7 @@
 Matrices are flat, with rows of ``N`` values, so that every inner loop is a short run of vectors.
 """
 
-# mypy: disable-error-code="annotation-unchecked"
+# mypy: disable-error-code="annotation-unchecked, valid-type"
 
 import numpy as np
 

@@ -4,7 +4,7 @@ References lie on a grid of step 4, so each is four 4×4 cells, and the cost of 
 displacement serves four references.
 """
 
-# mypy: disable-error-code="annotation-unchecked"
+# mypy: disable-error-code="annotation-unchecked, valid-type"
 
 import numpy as np
 
@@ -32,10 +32,7 @@ def _threshold(costs, wanted, guess):
             return limit
         else:
             high = limit
-        if high == np.inf:
-            limit = 2 * limit + 1
-        else:
-            limit = (low + high) / 2
+        limit = 2 * limit + 1 if high == np.inf else (low + high) / 2
     return high
 
 
