@@ -183,9 +183,12 @@ def _best_of(
 def measure(images: Images, noise: LazyNoise, family: str, **given: Any) -> dict[str, Any]:
     """The fields of one family. The user vouches for the family, so slight evidence will do."""
     best = _best_of(to_gray(images), noise, [family], given)
-    if best is None or (best.gain - _PRICES[family] < _SLIGHT_GAIN and given.get("length") is None):
+    if best is None:
         return _NO_BLUR[family]
-    return best.fields
+    # A wide blur rests on a few low bins, which chance can supply, and does more harm if wrong.
+    needed = min(_SLIGHT_GAIN * max(best.width, 1.0), _NEEDED_GAIN)
+    is_seen = best.gain - _PRICES[family] >= needed or given.get("length") is not None
+    return best.fields if is_seen else _NO_BLUR[family]
 
 
 def choose(images: Images, noise: LazyNoise) -> Choice:
