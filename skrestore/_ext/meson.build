@@ -6,6 +6,7 @@ kernels = [
   'cascade',
   'frost',
   'groups',
+  'lucy',
   'matching',
   'region',
   'sliding',

@@ -11,6 +11,7 @@ from scipy import fft
 from .._arrays.images import Array
 from .._arrays.threads import run
 from .._arrays.tiles import Tile
+from .._ext import kernel
 from .._parameters import Rule, each, integer, number, optional
 from ..noise._law import Law
 from ._base import Deconvolver
@@ -21,7 +22,9 @@ from ._progress import steps
 _LIFT = 3.0
 # The step is multiplicative, so a pixel that reached zero could never leave it.
 _LEAST_START, _LEAST_EXTRAPOLATED = 0.01, 0.25
-_SLAB_PIXELS = 1 << 16
+# Subnormal numbers would slow every later step.
+_TINY = 1e-20
+_SLAB_PIXELS = 1 << 17
 _FULL = 255
 
 
@@ -48,9 +51,12 @@ class _Iteration:
         self.transfer = operator.transfer[lead]
         self.spectrum = np.empty_like(self.transfer)
         self.shape = (1,) * len(lead) + operator.shape
-        self.axes = tuple(range(1, len(self.shape)))
         rows, height = self.shape[0], max(_SLAB_PIXELS // math.prod(self.shape[1:]), 1)
         self.slabs = [slice(at, min(at + height, rows)) for at in range(0, rows, height)]
+        # Where the frame's lines begin within one row or plane of the canvas.
+        places = np.arange(math.prod(self.shape[1:]), dtype=np.int64).reshape(self.shape[1:])
+        self.starts = places[self.frame[1:]][..., 0].flatten()
+        del places
         self.coverage = self._coverage()[lead]
         self.scene = self._start()[lead]
         self.guess = self.scene.copy()
@@ -82,7 +88,7 @@ class _Iteration:
                 rest -= np.expand_dims(slope * inside, others).astype(rest.dtype)
                 position += taps @ (np.arange(len(taps)) - len(taps) // 2)
                 ramps.append(np.expand_dims(slope * position, others).astype(rest.dtype))
-        scene = self._spread(operator.extend(rest))
+        scene = self._spread(np.ascontiguousarray(operator.extend(rest)))
         for ramp in ramps:
             scene += ramp
         level = np.maximum(scene[operator.frame], 0, out=rest).mean(dtype=float)
@@ -100,10 +106,16 @@ class _Iteration:
         run(work, self.slabs, self.problem.operator.n_threads)
 
     def _load(self, slab: slice) -> Array:
-        return fft.irfftn(self.spectrum[slab], self.shape[1:], self.axes, overwrite_x=True)
+        spectrum = self.spectrum[slab]
+        if spectrum.ndim == 3:
+            spectrum = fft.ifft(spectrum, axis=1, overwrite_x=True)
+        return fft.irfft(spectrum, self.shape[-1])
 
     def _store(self, slab: slice, values: Array) -> None:
-        self.spectrum[slab] = fft.rfftn(values, axes=self.axes)
+        spectrum = fft.rfft(values)
+        if spectrum.ndim == 3:
+            spectrum = fft.fft(spectrum, axis=1, overwrite_x=True)
+        self.spectrum[slab] = spectrum
 
     def _convolve(self, adjoint: bool) -> None:
         def multiply(slab: slice) -> None:
@@ -116,38 +128,30 @@ class _Iteration:
 
     def _compare(self, slab: slice) -> None:
         """Replace the blurred guess by its relative misfit, or by zero where nothing is known."""
-        rows, *within = self.frame
+        rows = self.frame[0]
         start, stop = max(slab.start, rows.start), min(slab.stop, rows.stop)
         if start >= stop:
             self.spectrum[slab] = 0
             return
         own = slice(start - rows.start, stop - rows.start)
-        expected = self._load(slice(start, stop))[:, *within] + self.background
-        misfit = self.observed[own] - expected
-        expected += self.lift
-        # Below this the transforms' rounding is all that is left.
-        np.maximum(expected, np.finfo(expected.dtype).eps, out=expected)
-        misfit /= expected
-        np.maximum(misfit, -1, out=misfit)
-        misfit *= self.known[own]
-        canvas = np.zeros_like(self.scene[start:stop])
-        np.multiply(misfit, _FULL, out=canvas[:, *within])
+        canvas = self._load(slice(start, stop))
+        starts = np.add.outer(np.arange(len(canvas)) * canvas[0].size, self.starts).ravel()
+        observed, known = self.observed[own].ravel(), self.known[own].ravel().view(np.uint8)
+        # Below eps the transforms' rounding is all that is left of a denominator.
+        constants = [self.background, self.lift, np.finfo(canvas.dtype).eps, _FULL]
+        kernel("lucy").misfit(
+            canvas.ravel(), observed, known, starts, np.array(constants, canvas.dtype)
+        )
         self.spectrum[slab.start : start] = self.spectrum[stop : slab.stop] = 0
         self._store(slice(start, stop), canvas)
 
     def _correct(self, slab: slice) -> None:
-        scene, guess, new = self.scene[slab], self.guess[slab], self._load(slab)
-        new /= self.coverage[slab]
-        new += 1
-        new *= guess
-        # Subnormal numbers would slow every later step.
-        np.maximum(new, np.minimum(guess, 1e-20), out=new)
-        np.subtract(new, scene, out=guess)
-        guess *= _momentum(self.n_steps)
-        guess += new
-        scene[...] = new
-        new *= _LEAST_EXTRAPOLATED
-        self._store(slab, np.maximum(guess, new, out=guess))
+        arrays = self._load(slab), self.coverage[slab], self.scene[slab], self.guess[slab]
+        constants = np.array(
+            [_momentum(self.n_steps), _LEAST_EXTRAPOLATED, _TINY], self.scene.dtype
+        )
+        kernel("lucy").advance(*(array.ravel() for array in arrays), constants)
+        self._store(slab, self.guess[slab])
 
     def step(self) -> None:
         self._convolve(adjoint=False)
