@@ -149,7 +149,7 @@ class Images:
         return array if self.has_channels else array[0] if array.ndim > 1 else float(array[0])
 
     def crops(self, most: int = 1 << 21) -> list[Array]:
-        """The images as ``__iter__`` gives them, or evenly spread parts of about ``most`` pixels."""
+        """The images as ``__iter__`` gives them, or spread parts of ``most`` pixels in all."""
         if self.n_pixels <= most:
             return list(self)
         side = round((most / 8) ** (1 / self.ndim))

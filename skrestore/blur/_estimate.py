@@ -74,7 +74,7 @@ def estimate_blur(
     """
     check_values({"spatial_ndim": spatial_ndim, "channel_axis": channel_axis}, {})
     images = read_images(X, spatial_ndim, channel_axis)
-    fitted_noise = functools.cache(lambda: fit_noise(images, noise))
+    fitted_noise = functools.cache(lambda: fit_noise(images, noise, blurred=True))
     if noise is not None:
         fitted_noise()  # A wrong value is refused even where the images are too small to use it.
     model = fit_blur(images, None, fitted_noise)

@@ -65,7 +65,7 @@ class BlurModel(BaseEstimator):
         """
         check_parameters(self, self._rules)
         images = read_images(X, self.spatial_ndim, self.channel_axis)
-        return self._fit(images, functools.cache(lambda: fit_noise(images)))
+        return self._fit(images, functools.cache(lambda: fit_noise(images, blurred=True)))
 
     def _fit(self, images: Images, noise: LazyNoise) -> Self:
         """Set each field's fitted attribute, and ``psf_``."""

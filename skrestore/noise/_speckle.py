@@ -10,6 +10,7 @@ from scipy import ndimage, optimize, special
 from .._arrays.images import Array
 from .._arrays.missing import fill_missing
 from .._parameters import Rule, each, number, one_of, optional
+from ._correlation import within_box
 from ._law import AdditiveLaw, Law
 from ._model import NoiseModel, correlation_rule, figures
 from ._survey import Survey
@@ -234,7 +235,16 @@ class SpeckleNoise(NoiseModel):
         if self.domain_ == "db":
             # The logarithm has a long dark tail, which the strictest choice of blocks leaves out.
             return {"looks": _looks_for(survey.variance(channel, slack=1.4), "db")}
-        return {"looks": _looks_for(survey.relative_variance(channel), self.domain_)}
+        looks = _looks_for(survey.relative_variance(channel), self.domain_)
+        if not 0.5 < looks < 2.5:
+            return {"looks": looks}
+        # Few looks show best in the dark pixels, which texture disturbs less than the bright ones.
+        deficit = survey.log_deficit(channel, 2 if self.domain_ == "amplitude" else 1)
+        share = within_box(survey.correlation(channel), survey.blocks[channel].shape)
+        candidates = np.geomspace(1.4 * looks, looks / 1.4, 17)
+        deficits = [_log_bias(each / share) - _log_bias(each) for each in candidates]
+        is_near = deficits[0] < deficit < deficits[-1]
+        return {"looks": float(np.interp(deficit, deficits, candidates)) if is_near else looks}
 
     def _law(self, correlation: Array | None, **fields: Any) -> Law:
         looks, mean, domain = fields["looks"], fields["mean"], self._value("domain")

@@ -113,6 +113,18 @@ class Survey:
         hidden = ratio * within_box(self.correlation(channel), self.blocks[channel].shape)
         return ratio / (1 - min(hidden, 0.5))
 
+    def log_deficit(self, channel: int, exponent: int) -> float:
+        """How far the mean log of ``pixels**exponent`` falls short of the log of their mean.
+
+        It is taken in flat blocks, and is NaN where zeros or differences of frames spoil it.
+        """
+        blocks, flat = self.blocks[channel], self._flat_in_proportion(channel)[0]
+        ratios = 1 + to_pixels(blocks, flat) * (blocks.unit / blocks.levels[flat, None])
+        if self._repeats or self._is_flat or len(flat) < 100 or np.mean(ratios < 1e-5) > 0.002:
+            return np.nan
+        powers = np.maximum(ratios, 1e-4 ** (1 / exponent)) ** exponent
+        return float(np.log(powers.mean(axis=1)).mean() - np.log(powers).mean())
+
     def skewness(self) -> float:
         """The skewness of multiplicative noise over its sigma / mean; NaN if too uncertain."""
         if self._repeats:  # A difference of frames has none.
