@@ -80,16 +80,16 @@ def speed() -> Table:
         "Richardson-Lucy: time and memory",
         "float32 data under a Gaussian blur with noise of sigma 0.5, so that scikit-image still "
         "gains at its 100th iteration. Times are those of transform, and of scikit-image on the "
-        "unpadded data. Quality is the error away from the borders, where scikit-image rings. "
+        "unpadded data, scaled up from 10 iterations. Quality is the error away from the borders. "
         "Memory is in multiples of the data padded by the PSF's width less one.",
         ["Data", "Measure", "scikit-image", "RichardsonLucy", "Ratio", "Target"],
     )
     rng = np.random.default_rng(0)
     photo = np.pad(np.tile(skimage.data.camera(), (2, 2)), 9, "symmetric").astype(float)
-    blobs = ndimage.gaussian_filter(rng.normal(size=(78, 200, 200)), 3)
+    blobs = ndimage.gaussian_filter(rng.normal(size=(62, 128, 128)), 3)
     cells = 10 + 200.0 * (blobs > blobs.std())
     add_speed(table, "1024 x 1024", photo, gaussian((2.5, 2.5), (19, 19)))
-    add_speed(table, "64 x 192 x 192", cells, gaussian((2.5, 1.3, 1.3), (15, 9, 9)))
+    add_speed(table, "48 x 120 x 120", cells, gaussian((2.5, 1.3, 1.3), (15, 9, 9)))
     return table
 
 
@@ -106,18 +106,18 @@ def add_speed(table: Table, name: str, scene: np.ndarray, psf: np.ndarray) -> No
         table.add(name, measure, *cells, at_least(peer / ours, bound))
 
     goal = error(padded_peer(frame, psf, 100))
-    for count in range(20, 101, 2):
+    for count in range(22, 101, 2):
         if error(method.set_params(n_iter=count).fit_transform(frame)) <= goal:
             break
     else:
         raise RuntimeError(f"On {name}, 100 steps do not reach scikit-image's quality.")
     calls = {
-        "peer": lambda: richardson_lucy(frame, psf, 100, clip=False),
+        "peer": lambda: richardson_lucy(frame, psf, 10, clip=False),
         "ours": lambda: method.transform(frame),
     }
-    times = best_times(calls, rounds=2)
-    add("One iteration", times["peer"] / 100, times["ours"] / count, 2.5)
-    add(f"Quality of 100 iterations ({count} steps)", times["peer"], times["ours"], 8)
+    times = best_times(calls, rounds=3)
+    add("One iteration", times["peer"] / 10, times["ours"] / count, 2.5)
+    add(f"Quality of 100 iterations ({count} steps)", 10 * times["peer"], times["ours"], 8)
     method.set_params(n_iter=2).fit(frame)
     calls["peer"] = lambda: richardson_lucy(frame, psf, 2, clip=False)
     peer, ours = (peak_memory(call) / (4 * scene.size) for call in calls.values())

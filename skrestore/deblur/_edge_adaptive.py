@@ -336,8 +336,8 @@ class EdgeAdaptiveDeconvolution(Deconvolver):
         spans = (slice(at, at + n) for at, n in zip(tile.origin, tile.data.shape[1:], strict=True))
         edges = np.asarray(self.edges)[*spans]
         return [
-            _MarkedProblem(*(getattr(problem, field.name) for field in fields(problem)), edges)
-            for problem in problems
+            _MarkedProblem(edges=edges, **{f.name: getattr(p, f.name) for f in fields(p)})
+            for p in problems
         ]
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:

@@ -202,7 +202,7 @@ class RichardsonLucy(Deconvolver):
         the scene without it. Naming it makes the result sharper, since zero then lies near.
     n_iter : int or None, default=None
         Take exactly this many steps. ``None`` chooses the number whose expected error is least.
-        Twenty of these steps do about as much as a hundred without acceleration.
+        About 25 of these steps do as much as 100 without acceleration.
     max_iter : int, default=200
         The most steps that `fit` may choose.
     $shared
