@@ -1,10 +1,11 @@
-"""Measures of how far an image is from its reference.
+"""Measures of how far an image is from its reference, and of how sharp it is.
 
 Each takes ``(image_true, image_test)``, as in :mod:`skimage.metrics`, and returns a float. Sums are
 taken in float64, so integers do not overflow. A pixel that is NaN or masked in either image takes
-no part.
+no part. `acutance` alone needs no reference: it takes an image and a region.
 """
 
+from ._acutance import acutance
 from ._error import (
     max_absolute_error,
     mean_absolute_error,
@@ -22,6 +23,7 @@ from ._ratio import (
 )
 
 __all__ = [
+    "acutance",
     "blurred_signal_noise_ratio",
     "max_absolute_error",
     "mean_absolute_error",

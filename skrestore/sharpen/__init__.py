@@ -1,0 +1,1 @@
+"""Methods that sharpen edges without a model of the blur."""
