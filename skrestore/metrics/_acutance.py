@@ -77,7 +77,7 @@ def acutance(
 
     References
     ----------
-    .. [1] A. Das, 1996, thesis, chapter 4, equations 4.2 to 4.8.
+    .. [1] Das (1996), thesis on adaptive-neighborhood filtering, chapter 4.
 
     Examples
     --------

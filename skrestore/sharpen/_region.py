@@ -68,7 +68,7 @@ class RegionSharpener(Restorer):
 
     References
     ----------
-    .. [1] A. Das, 1996, thesis, chapter 5, "Region-based edge enhancement".
+    .. [1] Das (1996), thesis on adaptive-neighborhood filtering, chapter 5.
 
     Examples
     --------
