@@ -19,6 +19,7 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 
 import skrestore as skr
 from skrestore.base import Denoiser, Restorer
+from skrestore.temporal._base import SequenceRestorer
 
 
 def step_toward_mean(image, sigma):
@@ -56,12 +57,15 @@ EXPECTED_FAILURES = {
     "check_pipeline_consistency": "y is an image",
 }
 
-TRANSFORMERS = [
+PUBLIC = [
     member(**arguments)
     for name in skr.__all__
     if inspect.isclass(member := getattr(skr, name)) and hasattr(member, "transform")
     for arguments in ARGUMENTS.get(name, [{}])
 ]
+# The sequence methods refuse the lone images that most tests here pass, since their sample is a
+# stack. They join the tests marked stacks=True; tests/temporal states the other rules for stacks.
+TRANSFORMERS = [estimator for estimator in PUBLIC if not isinstance(estimator, SequenceRestorer)]
 
 
 def label(estimator):
@@ -74,11 +78,11 @@ def label(estimator):
     return "-".join([type(estimator).__name__, *changed])
 
 
-def every(base=Restorer, having=None, where=lambda estimator: True):
+def every(base=Restorer, having=None, where=lambda estimator: True, stacks=False):
     """Run a test on each transformer of a base class, or on those having a given parameter."""
     chosen = [
         estimator
-        for estimator in TRANSFORMERS
+        for estimator in (PUBLIC if stacks else TRANSFORMERS)
         if isinstance(estimator, base)
         and (having is None or having in estimator.get_params())
         and where(estimator)
@@ -129,14 +133,18 @@ def error(restored):
 
 def test_every_public_transformer_is_a_restorer():
     assert set(ARGUMENTS) <= {type(estimator).__name__ for estimator in TRANSFORMERS}
-    assert all(isinstance(estimator, Restorer) for estimator in TRANSFORMERS)
+    assert all(isinstance(estimator, Restorer) for estimator in PUBLIC)
 
 
 def estimator_checks():
-    for estimator in TRANSFORMERS:
+    for estimator in PUBLIC:
+        if isinstance(estimator, SequenceRestorer):  # The checks' matrices are stacks of signals.
+            estimator = clone(estimator).set_params(spatial_ndim=1, channel_axis=None)
         for instance, check in estimator_checks_generator(estimator):
             name = getattr(check, "func", check).__name__
             reason = EXPECTED_FAILURES.get(name)
+            if isinstance(estimator, skr.FrameAverage) and name.endswith("data_not_an_array"):
+                reason = "the rows are frames, which become one"
             marks = [pytest.mark.xfail(reason=reason, strict=True)] if reason else []
             yield pytest.param(instance, check, marks=marks, id=f"{label(estimator)}-{name}")
 
@@ -146,7 +154,7 @@ def test_scikit_learn_check(instance, check):
     check(instance)
 
 
-@every()
+@every(stacks=True)
 def test_tags_let_the_checks_run(estimator):
     tags = get_tags(estimator).input_tags
     assert tags.two_d_array
@@ -159,7 +167,7 @@ def test_fit_transform_is_fit_then_transform(estimator):
     assert_array_equal(restore(estimator, frame()), estimator.fit(frame()).transform(frame()))
 
 
-@every()
+@every(stacks=True)
 def test_transform_needs_fit(estimator):
     with pytest.raises(NotFittedError):
         estimator.transform(frame())
@@ -464,7 +472,7 @@ SHARED_DEFAULTS = {
 }
 
 
-@every()
+@every(stacks=True)
 def test_shared_parameters_have_their_shared_defaults(estimator):
     parameters = inspect.signature(type(estimator)).parameters
     assert {"spatial_ndim", "channel_axis", "n_jobs"} <= parameters.keys()

@@ -1,0 +1,211 @@
+"""One image from a stack of frames."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from .._arrays.images import Array, Images
+from .._arrays.threads import run
+from .._parameters import Rule, one_of
+from ..metrics._risk import stein_risk
+from ..noise._law import Law
+from ..noise._model import NoiseModel
+from ..noise._speckle import SpeckleLaw
+from ._base import SequenceRestorer
+from ._levels import from_levels, level_law, to_levels
+from ._stacks import Stack, first_frames, frames_per_stack, has_mask, stacks_in
+
+# The median of a few frames is itself noisy, and a tighter limit would reject good values.
+_CLIP_SIGMAS = 3.5
+_VALUES_PER_BAND = 1 << 20
+
+
+class FrameAverage(SequenceRestorer):
+    """Combine a stack of frames into one image, aligned with the first frame.
+
+    Parameters
+    ----------
+    combine : {"mean", "median", "sigma_clip"}, default="mean"
+        ``"sigma_clip"`` averages the values within 3.5 noise sigmas of the median. Like
+        ``"median"`` it removes hot pixels and passers-by, given three frames or more, but it
+        leaves hardly more noise than the mean.
+    motion : {None, "translation", "flow"}, default=None
+        How the scene moves between frames: not at all, as a whole, or differently at each pixel.
+    strength : float, default=1.0
+        Multiplies the noise sigma, which only ``"sigma_clip"`` uses: larger rejects less.
+    $shared
+
+    Attributes
+    ----------
+    shifts_ : ndarray of shape (n_frames, spatial_ndim), or a list with one per stack
+        The translation that moves each fitted frame onto the first, as in
+        ``scipy.ndimage.shift``. Under ``"flow"`` it is where the dense motion starts from.
+    noise_ : noise model
+        The noise of one frame, measured from differences of frames.
+    noise_variance_ : float, or ndarray with one per channel
+
+    See Also
+    --------
+    TemporalFilter : Keeps every frame.
+
+    Notes
+    -----
+    The mean of ``n`` frames has ``1 / n`` of their noise variance, and the median about
+    ``π / 2n``. A frame takes no part where it is missing or has moved out of view, and the result
+    is missing only where no frame is left. Amplitudes of speckle are combined as intensities.
+
+    The mean reads a few frames at a time. The other rules read a band of rows at a time if there
+    is no motion, and otherwise hold the aligned stack.
+
+    References
+    ----------
+    Fessler, lecture notes on image processing, chapter 9, "Image restoration", section 9.6.
+
+    Examples
+    --------
+    >>> import numpy as np, skrestore as skr
+    >>> stack = np.random.default_rng(0).normal(100, 20, (16, 64, 64))
+    >>> image = skr.FrameAverage().fit_transform(stack)
+    >>> image.shape, round(image.std())
+    ((64, 64), 5)
+    """
+
+    _rules: ClassVar[dict[str, Rule]] = {
+        **SequenceRestorer._rules,
+        "combine": one_of("mean", "median", "sigma_clip"),
+    }
+
+    def __init__(
+        self,
+        combine: str = "mean",
+        motion: str | None = None,
+        *,
+        noise: Any = None,
+        noise_variance: Any = None,
+        strength: float = 1.0,
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.combine = combine
+        self.motion = motion
+        self.noise = noise
+        self.noise_variance = noise_variance
+        self.strength = strength
+        self.spatial_ndim = spatial_ndim
+        self.channel_axis = channel_axis
+        self.n_jobs = n_jobs
+
+    def _find_shifts(self, stack: Stack) -> Array:
+        return self._shifts_onto(stack[0], stack)
+
+    def _restore_stacks(self, images: Images, shifts: Sequence[Array]) -> Any:
+        laws, layout = self._laws(images), first_frames(images)
+        combine = self._mean if self.combine == "mean" else self._robust_mean
+        pairs = zip(stacks_in(images), shifts, strict=True)
+        batches = []
+        for batch in layout.batches:
+            result = batch.empty_result()
+            for image, (stack, own) in zip(result, pairs, strict=False):
+                image[...] = from_levels(combine(stack, own, laws), laws)
+            source = replace(batch, source=np.asarray(batch.source)).give_back(result)
+            if has_mask(images if layout.container is None else Images([batch])):
+                fill_value = getattr(batch.source, "fill_value", None)
+                source = np.ma.masked_array(source, np.isnan(source), fill_value=fill_value)
+            batches.append(source)
+        return batches[0] if layout.container is None else layout.container(batches)
+
+    def _frames(self, stack: Stack, shifts: Array, laws: Sequence[Law]) -> Iterator[Array]:
+        """The aligned frames in order, made as many at a time as there are threads."""
+        n_threads = 1 if self.motion is None else self._n_threads()
+
+        def align(index: int) -> Array:
+            return self._aligned(stack[index], stack[0], shifts[index], laws)
+
+        for start in range(0, len(stack), n_threads):
+            yield from run(align, range(len(stack))[start : start + n_threads], n_threads)
+
+    def _mean(self, stack: Stack, shifts: Array, laws: Sequence[Law]) -> Array:
+        total = np.zeros((len(laws), *stack[0].shape))
+        count = np.zeros(total.shape, np.int32)
+        for frame in self._frames(stack, shifts, laws):
+            valid = ~np.isnan(frame)
+            np.add(total, frame, out=total, where=valid)
+            count += valid
+        return total / np.where(count, count, np.nan)
+
+    def _robust_mean(self, stack: Stack, shifts: Array, laws: Sequence[Law]) -> Array:
+        aligned = [] if self.motion is None else list(self._frames(stack, shifts, laws))
+        result = np.empty((len(laws), *stack[0].shape))
+        height = max(_VALUES_PER_BAND // (len(stack) * result[:, 0].size), 1)
+
+        def combine(start: int) -> None:
+            band = np.s_[:, start : start + height]
+            parts = [frame[band] for frame in aligned] or [
+                to_levels(frame.read((0, *band), np.float64), laws) for frame in stack
+            ]
+            for out, values, law in zip(result[band], np.stack(parts, -1), laws, strict=True):
+                if self.combine == "median":
+                    out[...] = _unbiased_median(values, level_law(law))
+                else:
+                    out[...] = _clipped_mean(values, level_law(law), _CLIP_SIGMAS * self.strength)
+
+        run(combine, range(0, result.shape[1], height), self._n_threads())
+        return result
+
+    def _blind_risk(
+        self, transform: Callable[[Any], Any], images: Images, noise: NoiseModel, seed: int = 0
+    ) -> float:
+        """SURE for the first frame of each stack, which the result is an estimate of."""
+        layout = first_frames(images)
+
+        def restore(firsts: Images) -> Images:
+            arrays = [batch.read() for batch in images.batches]
+            for index, first in enumerate(firsts.batches):
+                arrays[index] = arrays[index].astype(first.data.dtype, copy=False)
+                arrays[index][:: frames_per_stack(images.batches[index])] = first.data
+            return layout.read_like(transform(images.give_back(arrays)))
+
+        return stein_risk(restore, layout, noise._laws(images.n_channels, images.ndim), seed)
+
+
+def _median(values: Array) -> Array:
+    """Along the last axis, leaving out NaN, which sorts last."""
+    count = (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
+    return np.take_along_axis(np.sort(values), middle, axis=-1).mean(axis=-1)
+
+
+def _unbiased_median(values: Array, law: Law) -> Array:
+    """The median, scaled under speckle: that of one look is only 69% of the mean."""
+    median = _median(values)
+    if isinstance(law, SpeckleLaw) and not law.is_additive:
+        counts = (~np.isnan(values)).sum(axis=-1)
+        for count in np.unique(counts[counts > 2]):
+            median[counts == count] /= _expected_median(int(count), law.looks)
+    return median
+
+
+def _expected_median(count: int, looks: float) -> float:
+    """The mean of the median of ``count`` Gamma values of mean 1."""
+    ranks = np.array([[math.floor((count + 1) / 2)], [math.ceil((count + 1) / 2)]])
+    quantiles = special.betaincinv(ranks, count + 1 - ranks, (np.arange(256) + 0.5) / 256)
+    return float(special.gammaincinv(looks, quantiles).mean() / looks)
+
+
+def _clipped_mean(values: Array, law: Law, n_sigmas: float) -> Array:
+    """The mean of the values near the median along the last axis; the median if none is."""
+    median = _median(values)
+    if law.is_additive:
+        kept = abs(values - median[..., None]) <= n_sigmas * math.sqrt(law.variance)
+    else:  # Stabilized noise is also less skewed, so that clipping hardly darkens the result.
+        distance = law.stabilize(np.nan_to_num(values)) - law.stabilize(
+            np.nan_to_num(median[..., None])
+        )
+        kept = (abs(distance) <= n_sigmas) & ~np.isnan(values)
+    count = kept.sum(axis=-1)
+    return np.divide(values.sum(axis=-1, where=kept), count, out=median, where=count > 0)
