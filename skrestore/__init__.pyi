@@ -1,6 +1,8 @@
 from . import compat as compat
 from . import metrics as metrics
 from ._versions import show_versions as show_versions
+from .auto._restore import AutoRestore as AutoRestore
+from .auto._restore import restore as restore
 from .blur._estimate import estimate_blur as estimate_blur
 from .blur._freeform import FreeformBlur as FreeformBlur
 from .blur._measured import MeasuredBlur as MeasuredBlur
@@ -46,5 +48,8 @@ from .noise._poisson import PoissonGaussianNoise as PoissonGaussianNoise
 from .noise._quantization import QuantizationNoise as QuantizationNoise
 from .noise._speckle import SpeckleNoise as SpeckleNoise
 from .noise._tabulated import TabulatedNoise as TabulatedNoise
+from .sharpen._region import RegionSharpener as RegionSharpener
+from .temporal._average import FrameAverage as FrameAverage
+from .temporal._filter import TemporalFilter as TemporalFilter
 
 __version__: str

@@ -31,6 +31,7 @@ MILD_BLUR = skr.GaussianBlur(sigma=0.7)
 
 # Each class is tested once per entry, or with its defaults if it has no line.
 ARGUMENTS = {
+    "AutoRestore": [{"effort": "fast"}],
     "EdgeAdaptiveDeconvolution": [{"psf": MILD_BLUR}],
     "InverseFilter": [{"psf": MILD_BLUR}],
     "IterativeDeconvolution": [{"psf": MILD_BLUR}],
@@ -145,6 +146,8 @@ def estimator_checks():
             reason = EXPECTED_FAILURES.get(name)
             if isinstance(estimator, skr.FrameAverage) and name.endswith("data_not_an_array"):
                 reason = "the rows are frames, which become one"
+            if isinstance(estimator, skr.RegionSharpener) and reason == "rows are not samples":
+                reason = None  # It finds no edges in the checks' noise, and changes nothing.
             marks = [pytest.mark.xfail(reason=reason, strict=True)] if reason else []
             yield pytest.param(instance, check, marks=marks, id=f"{label(estimator)}-{name}")
 

@@ -19,6 +19,7 @@ from ..metrics._error import default_data_range
 from ..metrics._pooled import pairs, pooled_error
 from ..metrics._risk import stein_risk
 from ..noise._estimate import fit_noise
+from ..temporal._average import FrameAverage
 
 _BLIND_SPOT_SPACING = 4
 
@@ -180,9 +181,9 @@ def sure_scorer(
     model = fit_noise(images, noise, blurred=bool(deblurring_steps(estimator)))
     seed = draw_seed(random_state) if random_state != 0 else 0
     if steps := restorers_in(estimator):
-        return -(deblurring_steps(estimator) or steps)[-1]._blind_risk(
-            estimator.transform, images, model, seed
-        )
+        # A step that drops the frames or undoes a blur needs a risk of its own.
+        special = [step for step in steps if isinstance(step, FrameAverage | Deconvolver)]
+        return -(special or steps)[0]._blind_risk(estimator.transform, images, model, seed)
     laws = model._laws(images.n_channels, images.ndim)
     return -stein_risk(images.through(estimator.transform), images, laws, seed)
 

@@ -152,7 +152,11 @@ def stands_on_white_floor(blocks: Blocks, covariance: Array) -> bool:
 
     A camera's colour JPEG has such a floor too, from rounding, but is known by its shared noise.
     """
-    if not blocks.usable.any() or (len(covariance) == 3 and (abs(covariance[0, 1]) > 0.9).any()):
+    if (
+        max(blocks.shape) < 8
+        or not blocks.usable.any()
+        or (len(covariance) == 3 and (abs(covariance[0, 1]) > 0.9).any())
+    ):
         return False
     frequency = frequencies(blocks.shape)
     hump, slope, floor = (

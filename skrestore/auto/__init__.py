@@ -1,0 +1,1 @@
+"""Choose a method from the measurements."""
