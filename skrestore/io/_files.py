@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
-from . import _png, _tiff
+from . import _fits, _jpeg, _npy, _png, _tiff
 from ._atomic import atomic_output, check_destination
 from ._errors import MAX_PIXELS, ImageFileError
 from ._picture import Picture
@@ -27,11 +27,14 @@ class Format(Protocol):
     def check(self, picture: Picture) -> list[str]:
         """Refuse pixels that the format cannot hold, and name the metadata that it would drop."""
 
-    def write(self, file: BinaryIO, picture: Picture) -> None:
-        """Encode a picture that passed `check`."""
+    def write(self, file: BinaryIO, picture: Picture) -> list[str]:
+        """Encode a picture that passed `check`, and return any notes for the user."""
 
 
-_FORMATS: tuple[Format, ...] = (_png, _tiff)
+_FORMATS: tuple[Format, ...] = (_png, _jpeg, _tiff, _fits, _npy)
+
+# In lower case; compare them with ``path.suffix.lower()``.
+SUFFIXES: tuple[str, ...] = tuple(suffix for each in _FORMATS for suffix in each.SUFFIXES)
 
 
 def read(path: Path, *, max_pixels: int = MAX_PIXELS) -> Picture:
@@ -55,19 +58,25 @@ def check_writable(path: Path, picture: Picture | None = None, *, overwrite: boo
         check_destination(path, overwrite=overwrite)
         file_format = _format_of_name(path)
         if picture is not None:
-            file_format.check(picture)
+            file_format.check(_storable(picture, file_format))
 
 
 def write(path: Path, picture: Picture, *, overwrite: bool = False) -> list[str]:
     """Write a file in the format of its extension, and return notes on what it could not hold."""
     with _explained("write", path):
         file_format = _format_of_name(path)
+        picture = _storable(picture, file_format)
         dropped = file_format.check(picture)
         with atomic_output(path, overwrite=overwrite) as file:
-            file_format.write(file, picture)
-    if not dropped:
-        return []
-    return [f"Not carried over to {file_format.NAME}: {', '.join(dropped)}."]
+            notes = file_format.write(file, picture)
+    if dropped:
+        notes.append(f"Not carried over to {file_format.NAME}: {', '.join(dropped)}.")
+    return notes
+
+
+def _storable(picture: Picture, file_format: Format) -> Picture:
+    # Only FITS can say that its numbers are scaled.
+    return picture if file_format is _fits else picture.in_true_units()
 
 
 def _format_of_content(path: Path) -> Format:
@@ -80,7 +89,8 @@ def _format_of_content(path: Path) -> Format:
     for file_format in _FORMATS:
         if start.startswith(file_format.SIGNATURES):
             return file_format
-    names = " or ".join(file_format.NAME for file_format in _FORMATS)
+    *others, last = (file_format.NAME for file_format in _FORMATS)
+    names = f"{', '.join(others)} or {last}"
     raise ImageFileError(f"it is not a {names} file. Convert it to one of these.")
 
 
@@ -88,7 +98,7 @@ def _format_of_name(path: Path) -> Format:
     for file_format in _FORMATS:
         if path.suffix.lower() in file_format.SUFFIXES:
             return file_format
-    suffixes = ", ".join(suffix for file_format in _FORMATS for suffix in file_format.SUFFIXES)
+    suffixes = ", ".join(SUFFIXES)
     raise ImageFileError(f"its extension names no supported format. Use one of {suffixes}.")
 
 

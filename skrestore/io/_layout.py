@@ -2,94 +2,194 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
+from ._axes import assign_axes, relabeled
+from ._errors import ImageFileError
 from ._picture import Picture
+
+_USE_FLOATS = "Use --dtype float32."
 
 
 class Layout:
     """Arrange a picture as ``(*images, *space, channels)``, leaving out axes that it lacks.
+
+    Parameters
+    ----------
+    picture : Picture
+    nodata : float, optional
+        A value that marks missing pixels, besides any that the file names.
+    spatial_ndim : {2, 3}, optional
+        3 takes a stack as a volume and 2 as separate images, whatever the file says.
+    channel_axis : "auto", int or None
+        The axis of ``picture.pixels`` that holds channels, or None if none does.
 
     Attributes
     ----------
     image : ndarray or masked array
         The values to restore: no alpha, and masked where nodata or fully transparent.
     spatial_ndim : int
-        3 for a Z stack, otherwise 2.
+        3 for a volume, otherwise 2.
     channel_axis : int or None
         -1 when there is more than one channel.
     """
 
-    def __init__(self, picture: Picture) -> None:
-        self._picture = picture
-        axes, shape = picture.axes, picture.pixels.shape
-        is_volume = "Z" in axes and shape[axes.index("Z")] > 1
-        space = [axes.index(name) for name in ("ZYX" if is_volume else "YX")]
-        channels = [axes.index(name) for name in "CS" if name in axes]
-        images = [axis for axis in range(len(axes)) if axis not in space + channels]
-        self._order = images + space + channels
+    def __init__(
+        self,
+        picture: Picture,
+        *,
+        nodata: float | None = None,
+        spatial_ndim: int | None = None,
+        channel_axis: int | Literal["auto"] | None = "auto",
+    ) -> None:
+        self._picture = picture = relabeled(picture, spatial_ndim, channel_axis)
+        self._images, space, channels = assign_axes(picture, spatial_ndim, channel_axis)
+        self._order = self._images + space + channels
+        self._nodata = nodata
         self.spatial_ndim = len(space)
 
-        values = self._colors(picture.pixels)
-        self._colors_shape = values.shape
-        n_channels = math.prod(values.shape[len(images + space) :])
+        values = _colors(picture.in_true_units())
+        n_channels = math.prod(values.shape[axis] for axis in channels)
         self.channel_axis = -1 if n_channels > 1 else None
-        image_shape = [shape[axis] for axis in images + space]
+        shape = [values.shape[axis] for axis in self._images + space]
         if n_channels > 1:
-            image_shape.append(n_channels)
+            shape.append(n_channels)
 
-        self._values = values.reshape(image_shape)
-        self._nodata = _as_stored(picture.nodata, values.dtype)
-        self._missing = self._find_missing(values).reshape(image_shape)
-        self.image: NDArray[Any] = (
-            np.ma.MaskedArray(self._values, self._missing) if self._missing.any() else self._values
-        )
+        self._missing = self._find_missing()
+        self.image: NDArray[Any] = values.transpose(self._order).reshape(shape)
+        if self._missing.any():
+            mask = self._missing.transpose(self._order).reshape(shape)
+            self.image = np.ma.MaskedArray(self.image, mask)
 
-    def rebuild(self, restored: NDArray[Any]) -> Picture:
-        """Put a restored ``image`` in the picture's place, with a note on any clipping."""
-        notes = []
-        exact = np.where(self._missing, 0, np.ma.getdata(restored))
-        values, n_clipped = _round_to(exact, self._values.dtype)
-        if n_clipped:
-            notes.append(
-                f"{n_clipped:,} of {values.size:,} values fell outside the range of "
-                f"{values.dtype.name} and were clipped."
+    def rebuild(self, restored: NDArray[Any], dtype: DTypeLike | None = None) -> Picture:
+        """Put a restored ``image`` in the picture's place, with a note on any clipping.
+
+        ``restored`` may lack the leading axis of ``image``, if that counts frames. The values keep
+        their units under another ``dtype``.
+        """
+        picture, missing, order = self._picture, self._missing, self._order
+        if self._images and restored.shape == self.image.shape[1:]:
+            frames, *rest = order
+            picture, missing = _without_frames(picture, missing, frames), missing.all(frames)
+            order = [axis - (axis > frames) for axis in rest]
+        elif restored.shape != self.image.shape:
+            raise ImageFileError(
+                f"the result has shape {restored.shape}, but the image {self.image.shape}. "
+                "Choose a method that keeps the shape."
             )
-        if self._nodata is not None:
-            collided = (values == self._nodata) & ~self._missing
-            if collided.any():
-                values[collided] = _step_towards(self._nodata, self._values[collided])
-                notes.append(
-                    f"{collided.sum():,} values landed on the nodata value and were moved one step."
-                )
-        np.copyto(values, self._values, where=self._missing)
+        if dtype is not None:
+            picture = _converted(picture, np.dtype(dtype))
 
-        pixels = self._picture.pixels.copy()
-        pixels.transpose(self._order)[..., self._color_index()] = values.reshape(self._colors_shape)
-        return replace(self._picture, pixels=pixels, notes=(*self._picture.notes, *notes))
+        arranged = [missing.shape[axis] for axis in order]
+        exact = np.ma.getdata(restored).reshape(arranged).transpose(np.argsort(order))
+        values, notes = _quantized(exact, picture, missing, _marks(picture, self._nodata))
+        pixels = picture.pixels.copy()
+        pixels[_color_index(picture)] = values
+        return replace(picture, pixels=pixels, notes=(*picture.notes, *notes))
 
-    def _color_index(self) -> slice | list[int]:
+    def _find_missing(self) -> NDArray[np.bool_]:
         picture = self._picture
-        if not picture.alpha:
-            return slice(None)
-        n_samples = picture.pixels.shape[picture.axes.index("S")]
-        return [sample for sample in range(n_samples) if sample not in picture.alpha]
-
-    def _colors(self, pixels: NDArray[Any]) -> NDArray[Any]:
-        return pixels.transpose(self._order)[..., self._color_index()]
-
-    def _find_missing(self, values: NDArray[Any]) -> NDArray[np.bool_]:
-        missing = np.zeros(values.shape, bool) if self._nodata is None else values == self._nodata
-        if self._picture.alpha:
+        values = _colors(picture)
+        missing = np.zeros(values.shape, bool)
+        for mark in _marks(picture, self._nodata):
+            missing |= values == mark
+        if picture.alpha:
             # The color under a fully transparent pixel is arbitrary and must not bleed out. An
             # alpha of zero throughout is an unused channel, not an empty picture.
-            hidden = self._picture.pixels.transpose(self._order)[..., self._picture.alpha[0]] == 0
+            hidden = picture.pixels.take(picture.alpha[:1], picture.axes.index("S")) == 0
             if not hidden.all():
-                missing |= hidden[..., np.newaxis]
+                missing |= hidden
         return missing
+
+
+def _color_index(picture: Picture) -> tuple[Any, ...]:
+    if not picture.alpha:
+        return (...,)
+    axis = picture.axes.index("S")
+    samples = [i for i in range(picture.pixels.shape[axis]) if i not in picture.alpha]
+    return (*[slice(None)] * axis, samples)
+
+
+def _colors(picture: Picture) -> NDArray[Any]:
+    return picture.pixels[_color_index(picture)]
+
+
+def _marks(picture: Picture, nodata: float | None) -> list[Any]:
+    """Give the stored values that mean missing: the file's own, and ``nodata`` in true units."""
+    dtype = picture.pixels.dtype
+    marks = [_as_stored(picture.nodata, dtype)]
+    if nodata is not None and not math.isnan(nodata):
+        stored = nodata
+        if picture.scaling:
+            stored = (nodata - picture.scaling[1]) / picture.scaling[0]
+            stored = stored if dtype.kind == "f" else np.rint(stored)
+        marks.append(_as_stored(stored, dtype))
+        if marks[-1] is None:
+            raise ImageFileError(
+                f"no {dtype.name} pixel can equal the nodata value {nodata:g}. "
+                "Give a value that the file can hold."
+            )
+    return [mark for mark in marks if mark is not None]
+
+
+def _without_frames(picture: Picture, missing: NDArray[np.bool_], axis: int) -> Picture:
+    """Give one frame that is opaque and valid wherever any frame is."""
+    axes = picture.axes[:axis] + picture.axes[axis + 1 :]
+    merged = replace(picture, pixels=picture.pixels.max(axis), axes=axes)
+    first_valid = missing.argmin(axis, keepdims=True)
+    colors = np.take_along_axis(_colors(picture), first_valid, axis)
+    merged.pixels[_color_index(merged)] = colors.squeeze(axis)
+    return merged
+
+
+def _converted(picture: Picture, dtype: np.dtype[Any]) -> Picture:
+    """Change the type of the pixels, of which only the missing ones and alpha will remain."""
+    picture = picture.in_true_units()
+    if dtype == picture.pixels.dtype:
+        return picture
+    pixels, nodata = picture.pixels, picture.nodata
+    if dtype.kind != "f":
+        has_lost_nodata = nodata is not None and _as_stored(nodata, dtype) is None
+        if has_lost_nodata or np.isnan(pixels).any():
+            raise ImageFileError(f"{dtype.name} cannot mark its missing pixels. {_USE_FLOATS}")
+        if picture.alpha:
+            raise ImageFileError(f"{dtype.name} would change its opacity. {_USE_FLOATS}")
+    return replace(picture, pixels=_round_to(pixels, dtype)[0])
+
+
+def _quantized(
+    exact: NDArray[Any], picture: Picture, missing: NDArray[np.bool_], marks: list[Any]
+) -> tuple[NDArray[Any], list[str]]:
+    """Give ``exact`` as the picture stores its colors, and notes on the values that had to move."""
+    original, notes = _colors(picture), []
+    if picture.scaling:
+        exact = (exact - np.float64(picture.scaling[1])) / picture.scaling[0]
+    if missing.any():
+        exact = np.where(missing, 0, exact)
+    if original.dtype.kind != "f" and np.isnan(exact).any():
+        raise ImageFileError(
+            f"the result has NaNs, which {original.dtype.name} cannot hold. {_USE_FLOATS}"
+        )
+    values, n_clipped = _round_to(exact, original.dtype)
+    if n_clipped:
+        is_narrow = values.dtype.kind != "f" or values.dtype.itemsize < 4
+        notes.append(
+            f"{n_clipped:,} of {values.size:,} values fell outside the range of "
+            f"{values.dtype.name} and were clipped."
+            + (" --dtype float32 keeps them." if is_narrow else "")
+        )
+    for mark in marks:
+        collided = (values == mark) & ~missing
+        if collided.any():
+            values[collided] = _step_towards(mark, original[collided])
+            notes.append(
+                f"{collided.sum():,} values landed on the nodata value and were moved one step."
+            )
+    np.copyto(values, original, where=missing)
+    return values, notes
 
 
 def _as_stored(nodata: float | None, dtype: np.dtype[Any]) -> Any:
@@ -111,10 +211,14 @@ def _as_stored(nodata: float | None, dtype: np.dtype[Any]) -> Any:
 def _round_to(exact: NDArray[Any], dtype: np.dtype[Any]) -> tuple[NDArray[Any], int]:
     """Round to the nearest value of ``dtype``, and count the values beyond its range."""
     if dtype.kind == "f":
+        if np.can_cast(exact.dtype, dtype):
+            return exact.astype(dtype), 0
+        exact = exact.astype(np.result_type(exact, dtype), copy=False)
         high = float(np.finfo(dtype).max)
         low = -high
     else:
-        exact = np.rint(exact)
+        # float32 cannot hold the limits of the wider integers.
+        exact = np.rint(exact, dtype=np.result_type(exact, dtype, np.float32))
         low, high = float(np.iinfo(dtype).min), float(np.iinfo(dtype).max)
         if high > np.iinfo(dtype).max:  # A 64-bit maximum rounds up, and would wrap around.
             high = math.nextafter(high, 0)

@@ -1,8 +1,9 @@
 """What a file holds, in terms that do not depend on its format."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 
@@ -24,12 +25,16 @@ class Picture:
     axes : str
         One letter per axis: ``X``, ``Y`` and ``Z`` are space, ``C`` is channels, ``S`` is the
         samples of a pixel (such as RGBA), and any other letter counts separate images.
+    axes_are_guessed : bool
+        Whether the file leaves open even which axes are ``Y`` and ``X``.
     color_model : str
         ``"gray"``, ``"rgb"``, or the format's own name for anything else.
     alpha : tuple of int
         The positions along ``S`` that hold opacity.
     nodata : float or None
         The value that marks a missing pixel.
+    scaling : (float, float) or None
+        ``(factor, offset)``, if a pixel stands for ``factor * pixel + offset``.
     icc_profile : bytes or None
         The color profile.
     pixels_per_meter : (float, float) or None
@@ -42,14 +47,37 @@ class Picture:
 
     pixels: NDArray[Any]
     axes: str
+    axes_are_guessed: bool = False
     color_model: str = "gray"
     alpha: tuple[int, ...] = ()
     nodata: float | None = None
+    scaling: tuple[float, float] | None = None
     icc_profile: bytes | None = None
     pixels_per_meter: tuple[float, float] | None = None
     metadata: FormatMetadata | None = None
     notes: tuple[str, ...] = field(default=())
 
+    def in_true_units(self) -> "Picture":
+        """Apply any scaling, which gives floats with NaN for nodata."""
+        if self.scaling is None:
+            return self
+        factor, offset = self.scaling
+        pixels = self.pixels * np.float64(factor) + offset
+        if self.nodata is not None:
+            pixels[self.pixels == self.nodata] = np.nan
+        return replace(self, pixels=pixels, nodata=None, scaling=None)
+
     def describe(self) -> str:
         """Give the shape, axes and type in a few words."""
         return f"{' x '.join(map(str, self.pixels.shape))} ({self.axes}), {self.pixels.dtype.name}"
+
+    def describe_fields(self) -> list[str]:
+        """Name what a format that holds only an array of numbers would leave behind."""
+        is_present = {
+            "the names of the axes": not self.axes_are_guessed and self.axes.strip("QIS") != "YX",
+            "the mark of the alpha channel": self.alpha,
+            f"the {self.color_model} color model": self.color_model not in ("gray", "rgb"),
+            "the color profile": self.icc_profile,
+            "the resolution": self.pixels_per_meter,
+        }
+        return [name for name, value in is_present.items() if value]

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 import imagecodecs
-import numpy as np
 
 from ._decoder_log import captured_log
 from ._errors import ImageFileError, check_pixel_count
+from ._flat import check_flat, flat_pixels
 from ._picture import Picture
 
 NAME: str = "PNG"
@@ -80,37 +80,21 @@ def read(path: Path, max_pixels: int) -> Picture:
 
 def check(picture: Picture) -> list[str]:
     """Refuse what PNG cannot hold, and name the metadata that it would drop."""
-    pixels, axes = picture.pixels, picture.axes
-    n_samples = pixels.shape[axes.index("S")] if "S" in axes else 1
-    n_colors = {"gray": 1, "rgb": 3}.get(picture.color_model)
-    if pixels.dtype.name not in ("uint8", "uint16"):
-        obstacle = f"{pixels.dtype.name} values"
-    elif any(n > 1 and name not in "YXS" for name, n in zip(axes, pixels.shape, strict=True)):
-        obstacle = f"a stack with axes {axes}"
-    elif n_colors is None:
-        obstacle = f"{picture.color_model} color"
-    elif n_samples != n_colors + bool(picture.alpha):
-        obstacle = f"{n_samples} bands"
-    elif picture.nodata is not None:
-        obstacle = "a nodata value"
-    elif picture.metadata is None or isinstance(picture.metadata, _Chunks):
+    check_flat(picture, NAME, ("uint8", "uint16"), {"gray": 1, "rgb": 3})
+    if picture.metadata is None or isinstance(picture.metadata, _Chunks):
         return []
-    else:
-        return picture.metadata.describe()
-    raise ImageFileError(f"PNG cannot hold {obstacle}. Give the output the extension .tif.")
+    return picture.metadata.describe()
 
 
-def write(file: BinaryIO, picture: Picture) -> None:
+def write(file: BinaryIO, picture: Picture) -> list[str]:
     """Write a picture as PNG."""
-    order = [picture.axes.index(name) for name in "YX"]
-    pixels = np.moveaxis(picture.pixels, order, (0, 1))
-    pixels = pixels.reshape(*pixels.shape[:2], -1)
-    encoded = imagecodecs.png_encode(np.ascontiguousarray(pixels, pixels.dtype.name))
+    encoded = imagecodecs.png_encode(flat_pixels(picture))
     header, *rest = _split(bytes(encoded))
     file.write(SIGNATURES[0])
     for kind, body in (header, *_metadata_chunks(picture), *rest):
         file.write(struct.pack(">I4s", len(body), kind) + body)
         file.write(struct.pack(">I", zlib.crc32(kind + body)))
+    return []
 
 
 def _split(data: bytes) -> Iterator[_Chunk]:

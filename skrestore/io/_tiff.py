@@ -13,6 +13,7 @@ from . import _ome
 from ._decoder_log import captured_log
 from ._errors import ImageFileError, check_pixel_count
 from ._picture import Picture
+from ._tiff_changes import adapt
 from ._tiff_tags import copy_tags
 
 NAME: str = "TIFF"
@@ -20,7 +21,12 @@ SUFFIXES: tuple[str, ...] = (".tif", ".tiff")
 SIGNATURES: tuple[bytes, ...] = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 _OPEN_KINDS = ("generic", "uniform", "shaped", "imagej", "ome")
-_COLOR_MODELS: dict[int, str] = {PHOTOMETRIC.MINISBLACK: "gray", PHOTOMETRIC.RGB: "rgb"}
+_COLOR_MODELS: dict[int, str] = {
+    PHOTOMETRIC.MINISBLACK: "gray",
+    PHOTOMETRIC.RGB: "rgb",
+    PHOTOMETRIC.SEPARATED: "cmyk",
+}
+_PHOTOMETRICS = {name: code for code, name in _COLOR_MODELS.items()}
 _UNITS_PER_METER: dict[int, float] = {RESUNIT.INCH: 1 / 0.0254, RESUNIT.CENTIMETER: 100}
 _KEPT_COMPRESSIONS = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
@@ -34,6 +40,8 @@ class _Options:
     """The arguments that make ``tifffile.imwrite`` write a file like the one that was read."""
 
     arguments: dict[str, Any]
+    axes: str
+    dtype: np.dtype[Any]
 
     def describe(self) -> list[str]:
         codes = [tag[0] for tag in self.arguments["extratags"]]
@@ -65,14 +73,15 @@ def check(picture: Picture) -> list[str]:
     return picture.metadata.describe()
 
 
-def write(file: BinaryIO, picture: Picture) -> None:
+def write(file: BinaryIO, picture: Picture) -> list[str]:
     """Write a picture as TIFF."""
-    if isinstance(picture.metadata, _Options):
-        arguments = dict(picture.metadata.arguments)
+    if isinstance(options := picture.metadata, _Options):
+        arguments, notes = adapt(options.arguments, options.axes, options.dtype, picture)
     else:
-        arguments = _plain_arguments(picture)
+        arguments, notes = _plain_arguments(picture), []
     arguments["bigtiff"] = arguments.get("bigtiff") or picture.pixels.nbytes > _BIGTIFF_BYTES
     tifffile.imwrite(file, picture.pixels, iccprofile=picture.icc_profile, ome=False, **arguments)
+    return notes
 
 
 def _read(tiff: tifffile.TiffFile, max_pixels: int) -> Picture:
@@ -129,7 +138,7 @@ def _read(tiff: tifffile.TiffFile, max_pixels: int) -> Picture:
         nodata=nodata,
         icc_profile=page.tags.valueof("InterColorProfile"),
         pixels_per_meter=_pixels_per_meter(page),
-        metadata=_Options(arguments),
+        metadata=_Options(arguments, axes, pixels.dtype),
         notes=tuple(notes),
     )
 
@@ -230,7 +239,7 @@ def _pixels_per_meter(page: Any) -> tuple[float, float] | None:
 def _plain_arguments(picture: Picture) -> dict[str, Any]:
     """Give the options for a picture that came from another format."""
     arguments: dict[str, Any] = {
-        "photometric": "rgb" if picture.color_model == "rgb" else "minisblack",
+        "photometric": _PHOTOMETRICS.get(picture.color_model, "minisblack"),
         "extrasamples": ["unassalpha"] * len(picture.alpha) or None,
         "compression": "adobe_deflate",
         "metadata": {"axes": picture.axes},

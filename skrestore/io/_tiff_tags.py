@@ -25,7 +25,7 @@ _REWRITTEN = _codes(
 _POINTERS = _codes("ExifTag GPSTag InteroperabilityTag GlobalParametersIFD")
 _POINTER_TYPES = (tifffile.DATATYPE.IFD, tifffile.DATATYPE.IFD8)
 # These are in the units of the stored samples.
-_VALUE_TAGS = _codes(
+VALUE_TAGS = _codes(
     "MinSampleValue MaxSampleValue SMinSampleValue SMaxSampleValue TransferFunction GDAL_NODATA"
 )
 _FIRST_PRIVATE_CODE = 32768
@@ -53,7 +53,7 @@ def copy_tags(
             and tag.dtype != tifffile.DATATYPE.ASCII
         )
         is_pointer = tag.code in _POINTERS or tag.dtype in _POINTER_TYPES
-        if is_pointer or is_vendor_block or (tag.code in _VALUE_TAGS and not same_values):
+        if is_pointer or is_vendor_block or (tag.code in VALUE_TAGS and not same_values):
             dropped.append(tag.name)
         else:
             kept.append(_as_extratag(tag))
