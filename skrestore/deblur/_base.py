@@ -23,7 +23,6 @@ from ._risk import projected_risk
 
 _SEGMENT_SIDES = {1: 1024, 2: 128, 3: 48}
 _FITTED_ERROR, _FREEFORM_ERROR = 0.02, 0.045
-_GAPS = {1: 32, 2: 12, 3: 4}
 _MOST_FITTED_PIXELS = 1 << 20
 # float32 keeps the noise's detail only if it is at least this share of the image's variance.
 _LEAST_FLOAT32_NOISE = 2e-5
@@ -38,6 +37,8 @@ class Deconvolver(Restorer):
     _rules: ClassVar[dict[str, Rule]] = {"boundary": one_of("unknown", "wrap")}
 
     _expects_blur = True
+    # Room, by the number of axes, for a periodic prior to join the canvas's opposite sides.
+    _gaps: ClassVar[dict[int, int]] = {1: 32, 2: 12, 3: 4}
 
     psf: Any
     boundary: str
@@ -112,7 +113,7 @@ class Deconvolver(Restorer):
             self.psf_,
             tile.data.shape[1:],
             tile.data.dtype if is_coarse else np.float64,
-            gap=_GAPS[tile.data.ndim - 1],
+            gap=self._gaps[tile.data.ndim - 1],
             wrap=self.boundary == "wrap",
             n_threads=tile.n_threads,
         )

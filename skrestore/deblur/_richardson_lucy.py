@@ -252,6 +252,7 @@ class RichardsonLucy(Deconvolver):
     True
     """
 
+    _gaps: ClassVar[dict[int, int]] = {1: 0, 2: 0, 3: 0}  # It has no prior.
     _rules: ClassVar[dict[str, Rule]] = {
         **Deconvolver._rules,
         "background": each(number()),

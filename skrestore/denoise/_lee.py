@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import box
 from .._arrays.images import Array
+from .._arrays.tiles import Tiling
 from .._ext import kernel
 from ..base import Denoiser
 from ..noise._correlation import along, with_center, within_box
@@ -85,6 +86,10 @@ class LeeFilter(Denoiser):
 
     def _reach(self) -> tuple[int, ...]:
         return cascade_reach(self._radii()) if self.directional else self._radii()
+
+    def _tiling(self) -> Tiling:
+        # The cascade holds four arrays the size of a tile, where the box holds two.
+        return Tiling(self._reach(), pixels=Tiling.pixels // (2 if self.directional else 1))
 
     def _handles(self, noise: Law) -> bool:
         return noise.is_additive if self.directional else noise.coefficients is not None
