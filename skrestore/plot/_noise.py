@@ -1,0 +1,218 @@
+"""The evidence about the noise, beside the model that was fitted to it."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from .._arrays.images import Array, Images
+from ..noise._correlation import along
+from ..noise._curve import level_bins
+from ..noise._flat import flat_blocks
+from ..noise._law import Law
+from ..noise._model import NoiseModel
+from ..noise._patch import _locate
+from ..noise._survey import Survey
+from ._canvas import MARK, axes_grid, set_title
+from ._steps import axes_of, first, steps_of
+from ._view import limits, middle_plane, read, show
+
+_MOST_CHANNELS = 6
+_MAP_SIDE = 600
+_RGB = ("tab:red", "tab:green", "tab:blue")
+
+
+class NoiseDisplay:
+    """Where the noise is measured, how it grows with the level, and its spectrum.
+
+    The first panel marks the flat patches of the first channel in one plane. The second sets the
+    sigma measured in flat patches (dots) against the model's (lines); texture can raise a dot,
+    but nothing lowers one. The third is the model's power along the last two axes, relative to
+    white noise. Up to six channels are drawn. Make one with `from_estimator`.
+
+    Parameters
+    ----------
+    plane : ndarray of shape (channels, rows, columns) or (channels, length)
+    flat : bool ndarray, of the plane's shape without channels
+    measured, modeled : list of (levels, sigmas), one per channel
+    spectra : list of ndarray of shape (axes, frequencies), one per channel
+        Power from 0 to 0.5 cycles per pixel.
+    name : str, default="model"
+        Plain text for the legend.
+
+    Attributes
+    ----------
+    axes_ : ndarray of 3 matplotlib Axes
+    figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> import numpy as np, skrestore as skr
+    >>> from matplotlib.figure import Figure
+    >>> counts = np.random.default_rng(0).poisson(np.linspace(5, 200, 256) * np.ones((256, 1)))
+    >>> model = skr.estimate_noise(counts)
+    >>> skr.plot.NoiseDisplay.from_estimator(model, counts, ax=Figure().subplots(1, 3)).name
+    'PoissonGaussianNoise'
+    """
+
+    def __init__(
+        self,
+        plane: Array,
+        flat: Array,
+        *,
+        measured: Sequence[tuple[Array, Array]],
+        modeled: Sequence[tuple[Array, Array]],
+        spectra: Sequence[Array],
+        name: str = "model",
+    ) -> None:
+        self.plane = plane
+        self.flat = flat
+        self.measured = measured
+        self.modeled = modeled
+        self.spectra = spectra
+        self.name = name
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, X: Any, *, ax: Any = None) -> Self:
+        """Compare an estimator's noise model with the noise in images.
+
+        Parameters
+        ----------
+        estimator : noise model, or fitted method, Pipeline or search
+            Of a pipeline, the first step that has a noise model.
+        X : array-like, or list of array-like
+            Noisy images, usually those that it was fitted on.
+        ax : array-like of 3 matplotlib Axes, default=None
+            ``None`` makes a new figure.
+
+        Returns
+        -------
+        display : NoiseDisplay
+        """
+        given = next((s for s in steps_of(estimator) if isinstance(s, NoiseModel)), None)
+        model = first(estimator, "noise_", given)
+        if model is None:
+            raise ValueError(
+                f"This {type(estimator).__name__} has no noise model. Pass one, such as "
+                "estimate_noise(X), or a method that measures the noise, after fit."
+            )
+        images = read(X, **axes_of(estimator))
+        laws = model._laws(images.n_channels, images.ndim)[:_MOST_CHANNELS]
+        patch = getattr(first(estimator, "noise", given), "patch", None)
+        survey = Survey(images, patch)
+        survey.covariance = model._covariance(images.n_channels, images.ndim)
+        measured, modeled = [], []
+        for channel, law in enumerate(laws):
+            curve = survey.curve(channel)
+            is_read = curve.variances > 0
+            measured.append((curve.levels[is_read], np.sqrt(curve.variances[is_read])))
+            levels = np.linspace(*limits(survey.blocks[channel].levels), 100)
+            variances = np.maximum(law.variance_at(law.normalize(levels)), 0) / law.scale**2
+            modeled.append((levels, np.sqrt(variances)))
+        plane = middle_plane(images.batches[0])[0]
+        flat = _flat_map(survey, images, laws[0]) if patch is None else _patch_map(patch, images)
+        spectra = [_spectrum(law, images.ndim) for law in laws]
+        name = type(model).__name__
+        display = cls(plane, flat, measured=measured, modeled=modeled, spectra=spectra, name=name)
+        return display.plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the three panels.
+
+        Parameters
+        ----------
+        ax : array-like of 3 matplotlib Axes, default=None
+            ``None`` makes a new figure.
+
+        Returns
+        -------
+        self
+        """
+        self.axes_ = axes_grid(ax, 1, 3)[0]
+        self.figure_ = self.axes_[0].figure
+        colors = _RGB if len(self.spectra) == 3 else [f"C{c}" for c in range(len(self.spectra))]
+        self._draw_patches(self.axes_[0])
+        self._draw_curves(self.axes_[1], colors)
+        self._draw_spectra(self.axes_[2], colors)
+        return self
+
+    def _draw_patches(self, ax: Any) -> None:
+        title = "Flat patches" if self.flat.any() else "No flat patch sampled here"
+        show(ax, self.plane, limits(self.plane), title)
+        if self.flat.ndim == 1:
+            for start, stop in np.flatnonzero(np.diff(self.flat, prepend=0, append=0)).reshape(
+                -1, 2
+            ):
+                ax.axvspan(start, stop - 1, color=MARK, alpha=0.3, linewidth=0)
+            return
+        # Any marked pixel marks its cell, so that small patches of a large image stay visible.
+        cells, step = self.flat, -(-max(self.flat.shape) // _MAP_SIDE)
+        for axis, length in enumerate(self.flat.shape):
+            cells = np.logical_or.reduceat(cells, np.arange(0, length, step), axis)
+        tint = cells[..., None] * np.array([1.0, 0.58, 0.0, 0.5])
+        ax.imshow(tint, origin="upper", extent=ax.images[-1].get_extent(), aspect=ax.get_aspect())
+
+    def _draw_curves(self, ax: Any, colors: Sequence[str]) -> None:
+        for dots, line, color in zip(self.measured, self.modeled, colors, strict=True):
+            ax.plot(*dots, "o", color=color, markersize=3.5)
+            ax.plot(*line, color=color)
+        highest = max(sigmas.max(initial=0) for _, sigmas in (*self.measured, *self.modeled))
+        ax.set(xlabel="Level", ylabel="Sigma", ylim=(0, 1.3 * highest or 1))
+        legend = ax.legend(
+            ax.lines[-2 * len(colors) :][:2], ["measured", self.name], fontsize="small"
+        )
+        for text in legend.get_texts():
+            text.set(parse_math=False, usetex=False)
+        set_title(ax, "Noise against level")
+
+    def _draw_spectra(self, ax: Any, colors: Sequence[str]) -> None:
+        lines = []
+        for spectrum, color in zip(self.spectra, colors, strict=True):
+            for power, style in zip(spectrum[::-1], "-:", strict=False):
+                lines += ax.plot(np.linspace(0, 0.5, len(power)), power, style, color=color)
+        if len(self.spectra[0]) > 1:
+            ax.legend(lines[:2], ["horizontal", "vertical"], fontsize="small")
+        highest = max(spectrum.max() for spectrum in self.spectra)
+        ax.set(xlabel="Cycles per pixel", ylabel="Power (white = 1)", ylim=(0, 1.3 * highest))
+        set_title(ax, "Spectrum of the noise model")
+
+
+def _spectrum(law: Law, ndim: int) -> Array:
+    """The power along lines in each of the last two axes: the transform of their correlation."""
+    axes, frequencies = np.eye(ndim, dtype=int)[-2:].tolist(), np.linspace(0, 0.5, 65)
+    if law.correlation is None:
+        return np.ones((len(axes), len(frequencies)))
+    radius = max(law.correlation.shape) // 2
+    waves = np.cos(2 * np.pi * np.outer(np.arange(-radius, radius + 1), frequencies))
+    return np.array([along(law.correlation, axis, radius) for axis in axes]) @ waves
+
+
+def _flat_map(survey: Survey, images: Images, law: Law) -> Array:
+    """The flat blocks that cross the plane on show."""
+    blocks, batch = survey.blocks[0], images.batches[0]
+    chosen = survey.flat(0) if law.is_additive else _flat_at_each_level(survey)
+    corners = blocks.corners[chosen]
+    corners = corners[(corners[:, 0] == 0) & (corners[:, 1] == len(batch.data) // 2), 2:]
+    if images.ndim == 3:
+        depth = batch.shape[0] // 2 - corners[:, 0]
+        corners = corners[(depth >= 0) & (depth < blocks.shape[0]), 1:]
+    flat = np.zeros(batch.shape[-2:], bool)
+    for corner in corners:
+        flat[*(slice(at, at + n) for at, n in zip(corner, blocks.shape[-2:], strict=True))] = True
+    return flat
+
+
+def _flat_at_each_level(survey: Survey) -> Array:
+    """The blocks behind the first channel's curve."""
+    blocks, bands, slack = survey.blocks[0], survey._bands[0], survey._slack(0)
+    chosen = blocks.unclipped(floor=False)
+    bins = [chosen[members] for members in level_bins(blocks.levels[chosen])]
+    return np.concatenate([chosen[:0], *(own[flat_blocks(bands.of(own), slack)] for own in bins)])
+
+
+def _patch_map(patch: Any, images: Images) -> Array:
+    shape = images.batches[0].shape
+    region, inside = _locate(patch, shape)
+    flat = np.zeros(shape, bool)
+    flat[region] = True if inside is None else inside
+    return flat[len(flat) // 2] if flat.ndim == 3 else flat
