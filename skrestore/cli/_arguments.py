@@ -1,53 +1,137 @@
 """The grammar of the command line. Nothing heavy is imported here."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from .. import __version__
 from ..io._errors import MAX_PIXELS
 
 DEMO_OUTPUT = Path("skrestore-demo.png")
+NOISES = ("gaussian", "poisson", "speckle")
+BLURS = ("gaussian", "motion", "defocus", "freeform")
+DEBLUR = {"auto": "auto", "yes": True, "no": False}
+_DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
+
+_USAGE = """\
+%(prog)s [options] INPUT OUTPUT
+       %(prog)s [options] INPUT... -o FOLDER
+       %(prog)s inspect [--json] INPUT...    measure only
+       %(prog)s methods [NAME]               list the methods, or explain one
+       %(prog)s demo [OUTPUT]                damage a sample image and restore it"""
 
 _EXAMPLES = """\
 examples:
-  skrestore noisy.png clean.png    restore a picture
-  skrestore stack.tif clean.tif    restore a stack, keeping its axes and metadata
-  skrestore demo                   damage a sample image, restore it, and save the comparison
+  skrestore noisy.png clean.png
+  skrestore photos/ -o restored/ --effort fast
+  skrestore shaken.jpg sharp.png --blur freeform --report report.png
+  skrestore cells.tif sharp.tif --psf psf.tif --method RichardsonLucy --dtype float32
+  skrestore radar.tif clean.tif --method LeeFilter --set size=7 --noise speckle --nodata 0
+  skrestore frames/ -o still.png --method FrameAverage --set motion=translation
+  skrestore first.tif --patch 0:64,0:64 --save-model camera.json
+  skrestore night/ -o restored/ --model camera.json
+
+exit status: 0 if all went well, 1 if any file failed, 2 for wrong usage, 130 if interrupted
 """
+
+
+class UsageError(ValueError):
+    """The options are wrong, whatever the files hold."""
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     """Parse the arguments; ``command`` in the result says what to run."""
     # Not argparse's subparsers, which cannot leave the usual command unnamed.
     if argv and argv[0] in _NAMED_COMMANDS:
-        return _NAMED_COMMANDS[argv[0]]().parse_args(argv[1:])
-    return _restore_parser().parse_args(argv)
+        parser, argv = _NAMED_COMMANDS[argv[0]](), argv[1:]
+    else:
+        parser = _restore_parser()
+    # Intermixed parsing lets options stand between files, but mishandles "--".
+    return parser.parse_args(argv) if "--" in argv else parser.parse_intermixed_args(argv)
 
 
 def _restore_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="skrestore",
-        usage="%(prog)s [options] INPUT OUTPUT\n       %(prog)s demo [OUTPUT]",
-        description="Measure the noise in an image file and remove it.",
+        usage=_USAGE,
+        description="Measure the noise and blur in image files, and remove them.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     parser.set_defaults(command="restore")
-    parser.add_argument("input", type=Path, metavar="INPUT", help="a PNG or TIFF file")
+    # Text, since a Path forgets the trailing slash that marks a folder.
     parser.add_argument(
-        "output", type=Path, metavar="OUTPUT", help="the file to write: .png, .tif or .tiff"
+        "paths", nargs="+", metavar="INPUT", help="PNG, JPEG, TIFF, FITS or NPY files, or folders"
     )
-    _add_overwrite(parser)
-    parser.add_argument(
-        "--max-pixels",
-        type=_positive_integer,
-        default=MAX_PIXELS,
-        metavar="N",
-        help=f"refuse a file with more values, over all channels and frames ({MAX_PIXELS:,})",
-    )
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only notes and errors")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+
+    add = parser.add_argument_group("the method").add_argument
+    add("--effort", choices=("fast", "balanced", "best"), help="time to spend (balanced)")
+    add("--deblur", choices=list(DEBLUR), help="auto: only on clear evidence (auto)")
+    add("--method", metavar="NAME", help="one from 'skrestore methods' (AutoRestore)")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        dest="settings",
+        metavar="NAME=VALUE",
+        help="a parameter of the method, such as strength=1.5 or psf__sigma=2; repeatable",
+    )
+    add("--model", type=Path, metavar="FILE", help="apply a saved model, and measure nothing")
+
+    damage = parser.add_argument_group("the damage (measured unless given)")
+    _add_noise(damage)
+    blur = damage.add_mutually_exclusive_group()
+    blur.add_argument("--blur", choices=BLURS, help="measure this kind of blur, and remove it")
+    blur.add_argument(
+        "--psf", type=Path, metavar="FILE", help="remove the blur whose PSF is this image"
+    )
+
+    _add_reading(parser.add_argument_group("reading"))
+
+    writing = parser.add_argument_group("writing")
+    add = writing.add_argument
+    add("-o", "--output", help="a file, or a folder for several; otherwise the last name given")
+    add("--format", metavar="EXTENSION", help="of the files in an output folder (as each input)")
+    add(
+        "--dtype",
+        choices=_DTYPES,
+        metavar="TYPE",
+        help="such as uint16, or float32 to avoid rounding and clipping (as the input)",
+    )
+    add("--save-model", type=Path, metavar="FILE", help="save the fitted method as JSON")
+    add("--report", type=Path, metavar="FILE.png", help="draw what was found and done")
+    _add_overwrite(writing)
+    return parser
+
+
+def _inspect_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="skrestore inspect",
+        description="Measure the noise and blur in image files, and write nothing.",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(command="inspect")
+    parser.add_argument("paths", type=Path, nargs="+", metavar="INPUT", help="files or folders")
+    parser.add_argument("--json", action="store_true", help="print a list with one object per file")
+    _add_noise(parser)
+    parser.add_argument("--blur", choices=BLURS, help="measure this kind of blur")
+    _add_reading(parser)
+    return parser
+
+
+def _methods_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="skrestore methods",
+        description="List the methods that --method takes, or explain one and its parameters.",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(command="methods")
+    parser.add_argument("name", nargs="?", metavar="NAME", help="a method or a model of damage")
     return parser
 
 
@@ -69,8 +153,51 @@ def _demo_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_overwrite(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--overwrite", action="store_true", help="replace OUTPUT if it exists")
+def _add_noise(group: Any) -> None:
+    group.add_argument(
+        "--noise", type=_noise_name, choices=NOISES, help="measure this kind of noise"
+    )
+    group.add_argument(
+        "--patch",
+        type=_patch,
+        metavar="ROWS,COLUMNS",
+        help="measure the noise in this flat region, such as 0:64,100:164",
+    )
+
+
+def _add_reading(group: Any) -> None:
+    group.add_argument(
+        "--nodata", type=float, metavar="VALUE", help="a value that marks missing pixels"
+    )
+    group.add_argument(
+        "--max-pixels",
+        type=_positive_integer,
+        default=MAX_PIXELS,
+        metavar="N",
+        help=f"refuse a file with more values, over all channels and frames ({MAX_PIXELS:,})",
+    )
+
+
+def _add_overwrite(group: Any) -> None:
+    group.add_argument("--overwrite", action="store_true", help="replace files that exist")
+
+
+def _noise_name(text: str) -> str:
+    if re.fullmatch(r"[\d.]+", text):
+        raise argparse.ArgumentTypeError(
+            f"takes {', '.join(NOISES)}. A bare number could be a sigma or a variance: "
+            "pass --set noise_variance=400 for a sigma of 20."
+        )
+    return text.lower()
+
+
+def _patch(text: str) -> tuple[slice, ...]:
+    spans = [re.fullmatch(r"(-?\d+)?:(-?\d+)?", part.strip()) for part in text.split(",")]
+    if len(spans) not in (2, 3) or None in spans:
+        raise argparse.ArgumentTypeError(
+            f"must be ranges of rows and columns, such as 0:64,100:164, got {text!r}"
+        )
+    return tuple(slice(*(end and int(end) for end in span.groups())) for span in spans if span)
 
 
 def _positive_integer(text: str) -> int:
@@ -80,4 +207,4 @@ def _positive_integer(text: str) -> int:
     return int(digits)
 
 
-_NAMED_COMMANDS = {"demo": _demo_parser}
+_NAMED_COMMANDS = {"demo": _demo_parser, "inspect": _inspect_parser, "methods": _methods_parser}

@@ -29,7 +29,7 @@ _CAPTION_HEIGHT = 36
 _GAP = 8
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace) -> int:
     """Tune a pipeline on a noisy photograph alone, and compare the result with the original."""
     target = arguments.output or (DEMO_OUTPUT if arguments.overwrite else _free_name(DEMO_OUTPUT))
     check_writable(target, overwrite=arguments.overwrite)
@@ -53,6 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     )
     write(target, Picture(sheet, "YX"), overwrite=arguments.overwrite)
     print(f"Wrote {target}")
+    return 0
 
 
 def _free_name(path: Path) -> Path:

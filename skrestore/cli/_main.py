@@ -1,9 +1,12 @@
 """Run the command, and turn its failures into a message and an exit status."""
 
+import importlib
+import os
 import sys
 from collections.abc import Sequence
 
-from ._arguments import parse
+from ._arguments import UsageError, parse
+from ._console import explain, print_error
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -17,7 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0 on success, 1 on failure, 2 for wrong usage, 130 when interrupted.
+        The exit status: 0 on success, 1 if any file failed, 2 for wrong usage, and 130 when
+        interrupted.
     """
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
@@ -25,20 +29,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
     try:
         # Imported late, so that --help and usage errors do not wait for the numerical libraries.
-        if arguments.command == "demo":
-            from ._demo import run
-        else:
-            from ._restore import run
-        run(arguments)
-    except (ValueError, OSError) as error:
-        return _fail(str(error))
-    except MemoryError:
-        return _fail("out of memory. Crop the image or split the stack, and restore the parts.")
+        command = importlib.import_module(f"._{arguments.command}", __package__)
+        status: int = command.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader, such as `head`, has left. Python flushes again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        print_error(explain(error))
+        return 2 if isinstance(error, UsageError) else 1
     except KeyboardInterrupt:
-        return _fail("interrupted.", status=130)
-    return 0
-
-
-def _fail(message: str, status: int = 1) -> int:
-    print(f"skrestore: error: {message}", file=sys.stderr)
+        print_error("interrupted.")
+        return 130
     return status

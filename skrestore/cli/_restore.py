@@ -1,51 +1,162 @@
-"""``skrestore INPUT OUTPUT``: restore one file."""
+"""``skrestore INPUT OUTPUT``: restore files, one by one or as the frames of a sequence."""
 
 import argparse
-import sys
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
+
+import numpy as np
 
 from ..io._errors import ImageFileError
 from ..io._files import check_writable, read, write
 from ..io._layout import Layout
+from ..io._picture import Picture
+from ._arguments import UsageError
+from ._console import Console
+from ._extras import check_extras, write_extras
+from ._frames import along_first_axis, check_alike, count_frame_axes, stack_images
+from ._plan import Plan, make_plan
+from ._recipe import Recipe, describe
 
-if TYPE_CHECKING:
-    from ..base import Denoiser
+_Job = tuple[list[Path], list[Path]]  # The sources of one fit, and the files made of them.
 
 
-def run(arguments: argparse.Namespace) -> None:
-    """Restore the input file to the output file, and print the noise that was measured."""
-    source, target, overwrite = arguments.input, arguments.output, arguments.overwrite
-    if not overwrite and _same_file(source, target):
-        raise ImageFileError(
-            f"cannot write {target}: it is the input. Choose another name, or pass --overwrite."
+def run(arguments: argparse.Namespace) -> int:
+    """Restore every input, and return 1 if any failed."""
+    plan = make_plan(arguments)
+    recipe = Recipe(arguments)
+    jobs = _divide(plan, recipe, arguments)
+    if plan.folder is not None:
+        try:
+            plan.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise ImageFileError(
+                f"cannot create the folder {plan.folder}: {error.strerror}. Choose another."
+            ) from error
+    check_extras(arguments)
+
+    with Console(len(jobs), quiet=arguments.quiet) as console:
+        for sources, targets in jobs:
+            with console.attempt("restore", sources[0]):
+                _restore(sources, targets, recipe, arguments, console)
+        if len(jobs) > 1:
+            console.say(f"Restored {len(jobs) - console.n_failed} of {len(jobs)} files.")
+    return int(console.n_failed > 0)
+
+
+def _divide(plan: Plan, recipe: Recipe, arguments: argparse.Namespace) -> list[_Job]:
+    sources, targets = plan.sources, plan.targets
+    if len(sources) == 1:
+        return [(sources, targets)]
+    if recipe.needs_frames and not _starts_with_stack(sources, recipe, arguments.max_pixels):
+        if targets and recipe.merges_frames and plan.folder is not None:
+            raise UsageError("the frames become one image. Name a file for it, such as still.tif.")
+        if targets and not recipe.merges_frames and plan.folder is None:
+            raise UsageError("each frame is kept in a file of its own. Name a folder with -o.")
+        return [(sources, targets)]
+    if arguments.save_model or arguments.report:
+        raise UsageError(
+            f"--save-model and --report describe one fit, but there are {len(sources)} inputs. "
+            "Give one; --model then applies its model to the rest."
         )
-    check_writable(target, overwrite=overwrite)
-    picture = read(source, max_pixels=arguments.max_pixels)
-    check_writable(target, picture, overwrite=overwrite)
-    print(f"Read {source}: {picture.describe()}")
-
-    layout = Layout(picture)
-    try:
-        estimator = _choose_estimator(layout).fit(layout.image)
-        print(estimator.noise_.summary())
-        restored = layout.rebuild(estimator.transform(layout.image))
-    except ValueError as error:
-        raise ValueError(f"cannot restore {source}: {error}") from error
-
-    for note in (*restored.notes, *write(target, restored, overwrite=overwrite)):
-        print(f"Note: {note}", file=sys.stderr)
-    print(f"Wrote {target}")
+    if plan.folder is None:
+        raise UsageError(
+            f"{len(sources)} inputs would share the output {targets[0]}. Name a folder with -o."
+        )
+    return [([source], [target]) for source, target in zip(sources, targets, strict=True)]
 
 
-def _choose_estimator(layout: Layout) -> "Denoiser":
-    # Imported late, so that a wrong file name is reported without waiting for scikit-learn.
-    from ..denoise._nonlocal import NonLocalFilter
-    from ..denoise._sliding_dct import SlidingDCTFilter
+def _starts_with_stack(sources: Sequence[Path], recipe: Recipe, max_pixels: int) -> bool:
+    """Whether the first readable file holds frames itself."""
+    for source in sources:
+        try:
+            layout, _ = recipe.arrange(read(source, max_pixels=max_pixels))
+        except ValueError:
+            continue  # It is reported when its turn comes.
+        return count_frame_axes(layout) > 0
+    return False
 
-    method = NonLocalFilter if layout.spatial_ndim == 2 else SlidingDCTFilter
-    return method(spatial_ndim=layout.spatial_ndim, channel_axis=layout.channel_axis)
+
+def _restore(
+    sources: Sequence[Path],
+    targets: Sequence[Path],
+    recipe: Recipe,
+    arguments: argparse.Namespace,
+    console: Console,
+) -> None:
+    name, overwrite = sources[0].name, arguments.overwrite
+    for target in targets:
+        check_writable(target, overwrite=overwrite)
+    image, layouts = _read(sources, targets, recipe, arguments, console)
+
+    console.progress(f"Measuring {name}", 0.1)
+    estimator, restored = recipe.prepare(image, layouts[0]), None
+    if recipe.needs_frames:  # fit_transform registers the frames only once.
+        method = estimator.transform if arguments.model else estimator.fit_transform
+        restored = along_first_axis(method, image, layouts[0])
+    elif arguments.model is None:
+        estimator.fit(image)
+    console.say(describe(estimator))
+    if restored is None and (targets or arguments.report):
+        console.progress(f"Restoring {name}", 0.3)
+        restored = estimator.transform(image)
+
+    for index, target in enumerate(targets):
+        console.progress(f"Writing {target.name}", 0.9 + 0.1 * index / len(targets))
+        assert restored is not None
+        own = restored[index] if len(targets) > 1 else restored
+        result = layouts[index].rebuild(own, dtype=arguments.dtype)
+        for note in (*result.notes, *write(target, result, overwrite=overwrite)):
+            console.note(target, note)
+        console.say(f"Wrote {target}")
+
+    if recipe.merges_frames:
+        image = image[0]  # The average is aligned with the first frame.
+    for path in write_extras(arguments, estimator, image, restored, title=name):
+        console.say(f"Wrote {path}")
 
 
-def _same_file(first: Path, second: Path) -> bool:
-    return first.exists() and second.exists() and first.samefile(second)
+def _read(
+    sources: Sequence[Path],
+    targets: Sequence[Path],
+    recipe: Recipe,
+    arguments: argparse.Namespace,
+    console: Console,
+) -> tuple[Any, list[Layout]]:
+    """The array to restore, and the layouts that put the result back into files."""
+    pictures, layouts = [], []
+    for index, source in enumerate(sources):
+        console.progress(f"Reading {source.name}", 0.1 * index / len(sources))
+        picture = read(source, max_pixels=arguments.max_pixels)
+        try:
+            layout, notes = recipe.arrange(picture)
+        except ImageFileError as error:
+            raise ImageFileError(f"cannot restore {source}: {error}") from error
+        if index < len(targets):
+            loses_axis = recipe.merges_frames and len(sources) == 1
+            planned = None if loses_axis else _with_dtype(picture, arguments.dtype)
+            check_writable(targets[index], planned, overwrite=arguments.overwrite)
+        console.say(f"Read {source}: {picture.describe()}")
+        for note in notes:
+            console.note(source, note)
+        pictures.append(picture)
+        layouts.append(layout)
+
+    if len(sources) == 1:
+        if recipe.needs_frames and not count_frame_axes(layout):
+            raise ValueError("it is a single frame. Give a stack, or several files of one frame.")
+        return layout.image, layouts
+    check_alike(sources, pictures)
+    image = stack_images(layouts)
+    if recipe.merges_frames and np.ma.is_masked(image):  # One frame fills another's holes.
+        return image, [recipe.arrange_frames(pictures, layout)]
+    return image, layouts
+
+
+def _with_dtype(picture: Picture, dtype: str | None) -> Picture:
+    """A stand-in for the result, so that an unfit format is refused before the work."""
+    if dtype is None:
+        return picture
+    pixels = np.broadcast_to(np.zeros((), dtype), picture.pixels.shape)
+    return replace(picture, pixels=pixels, scaling=None)

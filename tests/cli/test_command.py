@@ -12,12 +12,6 @@ import skrestore
 from skrestore.cli import main
 
 
-@pytest.fixture(autouse=True)
-def photo(tmp_path, monkeypatch, noisy):
-    monkeypatch.chdir(tmp_path)
-    Image.fromarray(noisy.round().clip(0, 255).astype("u1")).save("in.png")
-
-
 def load(path):
     with Image.open(path) as image:
         return np.asarray(image, float)
@@ -34,7 +28,7 @@ def folder():
 def test_command_removes_noise_and_prints_what_it_measured(clean, capsys):
     assert main(["in.png", "out.png"]) == 0
     assert mse(load("out.png"), clean) < mse(load("in.png"), clean) / 3
-    assert skrestore.NonLocalFilter().fit(load("in.png")).noise_.summary() in capsys.readouterr().out
+    assert skrestore.AutoRestore().fit(load("in.png")).summary() in capsys.readouterr().out
 
 
 def test_frames_and_channels_of_a_hyperstack_stay_apart(rng):
@@ -61,8 +55,18 @@ def test_nodata_neither_changes_nor_spreads(rng):
     ("argv", "message"),
     [
         (["absent.png", "out.png"], "no such file"),
-        (["text.png", "out.png"], "not a PNG or TIFF"),
-        ([".", "out.png"], "folder"),
+        (["text.png", "out.png"], "not a PNG"),
+        (["in.png", "in.png", "-o", "out"], "would share the output"),
+        (["in.png", "out.png", "--report", "out.png"], "would share the output"),
+        (["in.png", "out.png", "--save-model", "text.png"], "--overwrite"),
+        (["in.png", "out.png", "--report", "in.png", "--overwrite"], "one of the inputs"),
+        (["in.png", "text.png", "--psf", "text.png", "--overwrite"], "one of the inputs"),
+        (["in.png", "out.png", "--model", "text.png"], "text.png"),
+        (["in.png", "out.png", "--model", "absent.json"], "absent.json"),
+        (["in.png", "out.png", "--psf", "infinite.tif"], "infinite.tif as a PSF"),
+        (["in.png", "out.png", "--patch", "0:32,250:300"], "256 columns"),
+        (["in.png", "out.png", "--dtype", "float32"], "PNG cannot hold float32"),
+        (["in.png", "out.png", "--method", "FrameAverage"], "single frame"),
         (["in.png", "out.xyz"], "Use one of .png"),
         (["in.png", "absent/out.png"], "does not exist"),
         (["in.png", "text.png"], "--overwrite"),

@@ -1,0 +1,66 @@
+"""From ``--noise``, ``--patch``, ``--blur`` and ``--psf`` to the models that estimators take."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..io._errors import ImageFileError
+from ..io._files import read
+from ..io._layout import Layout
+from ._catalog import estimator_class
+
+
+def blur_model(name: str) -> Any:
+    """The model that ``--blur`` names, with its fields left to be measured."""
+    return estimator_class(f"{name.title()}Blur")()
+
+
+def noise_model(name: str) -> Any:
+    """The model that ``--noise`` names, with its fields left to be measured."""
+    if name == "speckle":
+        return estimator_class("SpeckleNoise")(domain=None)
+    return estimator_class("PoissonGaussianNoise" if name == "poisson" else "GaussianNoise")()
+
+
+def measure_noise(image: Any, layout: Layout, noise: Any, patch: tuple[slice, ...] | None) -> Any:
+    """Measure the noise of an image that is arranged as ``layout``, in a patch if one is given."""
+    from ..noise._estimate import estimate_noise
+
+    if patch is not None:
+        if len(patch) > layout.spatial_ndim:
+            raise ValueError("--patch has three ranges, but this is no volume. Give ROWS,COLUMNS.")
+        patch = (slice(None),) * (layout.spatial_ndim - len(patch)) + patch
+        shape = (image.shape[:-1] if layout.channel_axis else image.shape)[-len(patch) :]
+        for span, length in zip(patch, shape, strict=True):
+            beyond = max(abs(span.start or 0), abs(span.stop or 0)) > length
+            if beyond or not range(length)[span]:
+                raise ValueError(
+                    f"--patch is empty or lies outside the image, which has {shape[-2]} rows and "
+                    f"{shape[-1]} columns. Name a flat region inside it."
+                )
+    return estimate_noise(
+        image,
+        noise=noise,
+        patch=patch,
+        spatial_ndim=layout.spatial_ndim,
+        channel_axis=layout.channel_axis,
+    )
+
+
+def read_psf(path: Path, max_pixels: int) -> NDArray[np.float64]:
+    """Read a PSF from an image file: one gray plane, or a volume."""
+    from ..blur._model import check_psf
+
+    layout = Layout(read(path, max_pixels=max_pixels))
+    psf = np.ma.filled(layout.image, 0)
+    try:
+        if layout.channel_axis is not None:
+            if (psf != psf[..., :1]).any():
+                raise ValueError("its channels differ, and one PSF serves all. Save it in gray.")
+            psf = psf[..., 0]
+        psf = psf.reshape([n for n in psf.shape[:-2] if n > 1] + list(psf.shape[-2:]))
+        return check_psf(psf, min(psf.ndim, 3))
+    except ValueError as error:
+        raise ImageFileError(f"cannot use {path} as a PSF: {error}") from error

@@ -1,0 +1,44 @@
+"""The files beside the result: ``--save-model`` and ``--report``."""
+
+import argparse
+import importlib.util
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ..io._atomic import atomic_output, check_destination
+from ..io._errors import ImageFileError
+from ._arguments import UsageError
+
+
+def check_extras(arguments: argparse.Namespace) -> None:
+    """Refuse now what would fail only after the work."""
+    if arguments.report is not None:
+        if arguments.report.suffix.lower() != ".png":
+            raise UsageError(
+                f"the report is a PNG, so its name must end in .png: {arguments.report}"
+            )
+        if importlib.util.find_spec("matplotlib") is None:
+            raise ImportError("--report needs matplotlib. Install it: pip install matplotlib")
+    for path in filter(None, (arguments.save_model, arguments.report)):
+        try:
+            check_destination(path, overwrite=arguments.overwrite)
+        except ImageFileError as error:
+            raise ImageFileError(f"cannot write {path}: {error}") from error
+
+
+def write_extras(
+    arguments: argparse.Namespace, estimator: Any, image: Any, restored: Any, *, title: str
+) -> Iterator[Path]:
+    """Write the model and the report, if they are asked for, and yield each one's path."""
+    if arguments.save_model is not None:
+        from .. import save
+
+        save(estimator, arguments.save_model, overwrite=arguments.overwrite)
+        yield arguments.save_model
+    if arguments.report is not None:
+        from ..plot._report import write_report
+
+        with atomic_output(arguments.report, overwrite=arguments.overwrite) as file:
+            write_report(file, estimator, image, restored, title=title)
+        yield arguments.report

@@ -1,0 +1,213 @@
+import json
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from scipy import ndimage
+from sklearn.pipeline import make_pipeline
+
+import skrestore as skr
+from skrestore.base import Restorer
+from skrestore.cli import main
+
+NEEDS = {
+    "Stabilized": "--set denoiser=LeeFilter",
+    "Fusion": "--set estimators=[LeeFilter,MeanFilter]",
+}
+METHODS = [
+    name
+    for name in skr.__all__
+    if isinstance(getattr(skr, name), type) and issubclass(getattr(skr, name), Restorer)
+]
+
+
+def command(line):
+    return main(line.split())
+
+
+@pytest.fixture(autouse=True)
+def image(photo, noisy):
+    pixels = noisy[32:128, 64:160].astype("f4")
+    tifffile.imwrite("in.tif", pixels)
+    return pixels
+
+
+@pytest.mark.parametrize("name", sorted(set(METHODS) - {"FunctionDenoiser"}))
+def test_every_method_is_reached_by_name(name, clean, rng, capsys):
+    stack = rng.normal(clean[50:82, 100:132], 10, (3, 32, 32)).astype("f4")
+    tifffile.imwrite("stack.tif", stack, imagej=True, metadata={"axes": "TYX"})
+    assert command(f"stack.tif out.tif --method {name.lower()} {NEEDS.get(name, '')}") == 0
+    assert tifffile.imread("out.tif").shape == stack.shape[name == "FrameAverage" :]
+
+
+@pytest.mark.parametrize(
+    ("options", "estimator"),
+    [
+        ("--effort fast --deblur no", skr.AutoRestore("fast", False)),
+        ("--effort fast --set strength=1.5", skr.AutoRestore("fast", strength=1.5)),
+        (
+            "--method lee-filter --set size=3,7 --set directional=true --noise poisson",
+            skr.LeeFilter((3, 7), directional=True, noise="poisson"),
+        ),
+        (
+            "--method LeeFilter --noise gaussian --set noise__variance=1e2",
+            skr.LeeFilter(noise_variance=100),
+        ),
+        (
+            "--method LeeFilter --noise gaussian --patch :20,-30:",
+            skr.LeeFilter(noise=skr.GaussianNoise(patch=np.s_[:20, -30:])),
+        ),
+        ("--method WaveletShrinkage --set wavelet=bior2.2", skr.WaveletShrinkage("bior2.2")),
+        (
+            "--method Stabilized --set denoiser__size=7 --set denoiser=LeeFilter",
+            skr.Stabilized(skr.LeeFilter(7)),
+        ),
+        (
+            "--method Fusion --set estimators=[LeeFilter,MeanFilter] --set meanfilter__size=5",
+            skr.Fusion([skr.LeeFilter(), skr.MeanFilter(5)]),
+        ),
+        (
+            "--method WienerDeconvolution --blur motion --set psf.length=5 --set psf.angle=-30",
+            skr.WienerDeconvolution(skr.MotionBlur(5, -30)),
+        ),
+        (
+            "--effort fast --blur freeform --set psf__size=5",
+            skr.AutoRestore("fast", psf=skr.FreeformBlur(5)),
+        ),
+    ],
+)
+def test_options_give_what_python_gives(options, estimator, image):
+    assert command(f"in.tif out.tif {options}") == 0
+    np.testing.assert_allclose(
+        tifffile.imread("out.tif"), estimator.fit_transform(image), atol=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--method lee", "Did you mean LeeFilter"),
+        ("--method tune", "no method 'tune'"),
+        ("--method GaussianNoise", "removes none"),
+        ("--method FunctionDenoiser --set func=print", "runs no code"),
+        ("--method Stabilized", "denoiser=LeeFilter"),
+        ("--method LeeFilter --effort fast", "no parameter effort"),
+        ("--method LeeFilter --blur motion", "--blur"),
+        ("--method LeeFilter --set size=4", "odd"),
+        ("--method MeanFilter --patch :9,:9", "measures no noise"),
+        ("--set strength", "NAME=VALUE"),
+        ("--set strength=open('made','w')", "code is not run"),
+        ("--set strength=[1+1]", "code is not run"),
+        ("--set psf__sigma=2", "--blur gaussian"),
+        ("--blur gaussian --set psf__width=2", "width"),
+        ("--noise poisson --set noise=gaussian", "both"),
+        ("--noise 20", "noise_variance"),
+        ("--patch 1,2,3,4", "rows and columns"),
+        ("--model model.json --noise poisson", "Leave out --noise"),
+        ("--report report.pdf", ".png"),
+        ("--format png", "output folder"),
+    ],
+)
+def test_wrong_usage_is_explained_and_writes_nothing(options, message, capsys):
+    assert command(f"in.tif out.tif {options}") == 2
+    assert message in capsys.readouterr().err
+    assert sorted(os.listdir()) == ["in.png", "in.tif"]
+
+
+def test_psf_file_deblurs_the_right_way_round(clean, rng):
+    psf = np.zeros((7, 7), "u1")
+    psf[3, 3:], psf[:3, 3] = 200, 100
+    Image.fromarray(psf).convert("RGB").save("psf.png")
+    blurred = rng.normal(ndimage.convolve(clean, psf / psf.sum()), 1).astype("f4")
+    tifffile.imwrite("blurred.tif", blurred)
+    assert command("blurred.tif out.tif --psf psf.png --effort fast") == 0
+    assert np.std(tifffile.imread("out.tif") - clean) < np.std(blurred - clean) / 3
+
+
+def test_planar_method_takes_a_volume_slice_by_slice(rng, capsys):
+    volume = rng.normal(100, 10, (3, 32, 32)).astype("f4")
+    tifffile.imwrite("z.tif", volume, imagej=True, metadata={"axes": "ZYX"})
+    assert command("z.tif out.tif --method NonLocalFilter") == 0
+    assert "slice by slice" in capsys.readouterr().err
+    for ndim, option in (3, ""), (2, "--set spatial_ndim=2"):
+        assert command(f"z.tif out.tif --overwrite --method MeanFilter {option}") == 0
+        expected = skr.MeanFilter(spatial_ndim=ndim).fit_transform(volume)
+        np.testing.assert_array_equal(tifffile.imread("out.tif"), expected)
+
+
+def test_nodata_option_keeps_a_border_out(rng):
+    pixels = rng.normal(100, 5, (48, 48)).astype("u1")
+    pixels[:16] = 0
+    Image.fromarray(pixels).save("border.png")
+    assert command("border.png out.png --nodata 0 --method MeanFilter") == 0
+    with Image.open("out.png") as file:
+        assert np.asarray(file)[:16].max() == 0
+        assert np.asarray(file)[16:].min() > 90
+
+
+def test_float_output_is_not_rounded():
+    assert command("in.png out.tif --dtype float32 --method LeeFilter") == 0
+    with Image.open("in.png") as file:
+        expected = skr.LeeFilter().fit_transform(np.asarray(file))
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), expected, strict=True)
+
+
+def test_saved_model_is_applied_without_measuring_again(image, clean, capsys):
+    assert command("in.tif --effort fast --save-model model.json") == 0
+    tifffile.imwrite("clean.tif", clean)
+    assert command("clean.tif out.tif --model model.json") == 0
+    expected = skr.AutoRestore("fast").fit(image).transform(clean)
+    np.testing.assert_allclose(tifffile.imread("out.tif"), expected, atol=1e-3)
+
+    Image.new("RGB", (16, 16)).save("color.png")
+    assert command("color.png out.png --model model.json") == 1
+    assert "fitted on 1 channel" in capsys.readouterr().err
+
+
+def test_pipeline_from_python_follows_the_channels_of_the_file(rng):
+    planes = rng.normal(100, [[[2]], [[9]], [[20]]], (3, 48, 48)).astype("f4")
+    pipeline = make_pipeline(skr.LeeFilter(channel_axis=0), skr.MeanFilter(channel_axis=0))
+    skr.save(pipeline.fit(planes), "model.json")
+    tifffile.imwrite("planes.tif", planes, imagej=True, metadata={"axes": "CYX"})
+    assert command("planes.tif out.tif --model model.json") == 0
+    np.testing.assert_allclose(tifffile.imread("out.tif"), pipeline.transform(planes), atol=1e-3)
+
+
+def test_report_is_a_picture_whatever_the_name_of_the_input():
+    pytest.importorskip("matplotlib")
+    os.rename("in.tif", "$x^{$.tif")
+    assert command("$x^{$.tif out.tif --effort fast --report report.png") == 0
+    with Image.open("report.png") as report:
+        assert np.asarray(report).std() > 10
+
+
+def test_report_without_matplotlib_is_refused_before_the_work(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert command("in.tif out.tif --report report.png") == 1
+    assert "pip install" in capsys.readouterr().err
+    assert not Path("out.tif").exists()
+
+
+def test_inspect_measures_and_writes_nothing(clean, rng, capsys):
+    blurred = rng.normal(skr.DefocusBlur(4).simulate(clean), 2)
+    tifffile.imwrite("in.tif", blurred)
+    assert command("inspect in.png absent.png in.tif --json") == 1
+    noisy, absent, soft = json.loads(capsys.readouterr().out)
+    assert (noisy["shape"], noisy["axes"], noisy["dtype"]) == ([256, 256], "YX", "uint8")
+    assert "no such file" in absent["error"]
+    assert soft["noise"]["variance"] == pytest.approx(4, rel=0.2)
+    assert soft["blur"]["radius"] == pytest.approx(4, abs=0.3)
+    assert command("inspect in.tif") == 0
+    assert soft["blur"]["summary"] in capsys.readouterr().out
+    assert sorted(os.listdir()) == ["in.png", "in.tif"]
+
+
+def test_methods_lists_every_method_and_explains_one(capsys):
+    assert command("methods") == 0
+    assert set(METHODS) <= set(capsys.readouterr().out.split())
+    assert command("methods leefilter") == 0
+    assert set(skr.LeeFilter().get_params()) <= set(capsys.readouterr().out.split())
