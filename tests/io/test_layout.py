@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from skrestore.io._errors import ImageFileError
 from skrestore.io._layout import Layout
 from skrestore.io._picture import Picture
 
@@ -48,3 +49,44 @@ def test_largest_64_bit_value_does_not_wrap_around():
 def test_valid_pixel_never_becomes_nodata(dtype):
     layout = Layout(Picture(np.array([[0, 3, -3]], dtype), "YX", nodata=0))
     assert np.sign(layout.rebuild(np.array([[7.0, 0, 0]])).pixels).tolist() == [[0, 1, -1]]
+
+
+def test_float32_avoids_clipping():
+    layout, restored = Layout(Picture(np.ones((1, 2), "u1"), "YX")), np.array([[-3.5, 300]])
+    assert "--dtype float32" in layout.rebuild(restored).notes[0]
+    picture = layout.rebuild(restored, "float32")
+    np.testing.assert_array_equal(picture.pixels, restored.astype("f4"), strict=True)
+    assert not picture.notes
+
+
+def test_given_nodata_joins_the_files_own():
+    picture = Picture(np.array([[0, 9, 255]], "u1"), "YX", nodata=255)
+    layout = Layout(picture, nodata=0)
+    assert layout.image.tolist() == [[None, 9, None]]
+    assert layout.rebuild(np.zeros((1, 3))).pixels.tolist() == [[0, 1, 255]]
+
+
+def test_merged_frames_are_missing_only_where_all_were():
+    pixels = np.array([[[[7, 0], [8, 0]]], [[[9, 200], [8, 0]]]], "u1")
+    picture = Layout(Picture(pixels, "TYXS", alpha=(1,))).rebuild(np.array([[5, np.nan]]))
+    assert (picture.axes, picture.pixels.tolist()) == ("YXS", [[[5, 200], [8, 0]]])
+
+
+@pytest.mark.parametrize(("axes", "spatial_ndim"), [("IYX", 3), ("ZYX", 2)])
+def test_stack_can_be_declared_a_volume_or_not(axes, spatial_ndim):
+    layout = Layout(Picture(np.ones((3, 4, 5)), axes), spatial_ndim=spatial_ndim)
+    assert layout.spatial_ndim == spatial_ndim
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"nodata": -1}, "no uint8 pixel"),
+        ({"spatial_ndim": 3}, "not a volume"),
+        ({"channel_axis": 0}, "side of the image"),
+        ({"channel_axis": 3}, "cannot hold channels"),
+    ],
+)
+def test_impossible_declaration_is_refused(options, message):
+    with pytest.raises(ImageFileError, match=message):
+        Layout(Picture(np.ones((4, 5, 3), "u1"), "YXS"), **options)
