@@ -4,9 +4,11 @@ A method supplies its parameters, its reach and its formula. Everything else hap
 the layers below: reading ``X``, measuring the noise, tiles, threads, borders and missing pixels.
 """
 
+import copy
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,6 +16,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ._arrays.images import Array, Batch, Images, read_images
+from ._arrays.lazy import map_with_halo
+from ._arrays.missing import fill_reach
 from ._arrays.threads import thread_count
 from ._arrays.tiles import Tile, Tiling, restore_batch
 from ._parameters import Rule, check_parameters, describe_shared, per_axis
@@ -98,11 +102,14 @@ class Restorer(TransformerMixin, BaseEstimator):
         -------
         restored : same structure as X
             In the units of `X`: float32 for float32, float16 and integers of up to 16 bits,
-            and otherwise float64.
+            and otherwise float64. A dask array gives a dask array, of which nothing is computed
+            yet, and an xarray ``DataArray`` keeps its coordinates.
         """
         check_is_fitted(self)
         images = self._read(X)
-        return images.give_back(self._transform_images(images, self._n_threads()))
+        if not images.is_lazy:
+            return images.give_back(self._transform_images(images, self._n_threads()))
+        return images.give_back([self._transform_lazily(batch) for batch in images.batches])
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return minus the mean squared error of the restored images.
@@ -169,7 +176,7 @@ class Restorer(TransformerMixin, BaseEstimator):
 
     def _fit_images(self, images: Images) -> Self:
         if images.n_pixels <= _MOST_PIXELS_CHECKED:
-            for batch in images.batches:
+            for batch in images.in_memory.batches:
                 batch.read()
         self.n_channels_in_ = images.n_channels
         if "noise" in vars(self):
@@ -201,6 +208,29 @@ class Restorer(TransformerMixin, BaseEstimator):
             return self._restore_tile(tile, laws)
 
         return [restore_batch(b, restore, tiling, n_threads, origin) for b in images.batches]
+
+    def _can_be_cut(self) -> bool:
+        """Whether parts of ``X`` can be restored without the rest."""
+        return True
+
+    def _transform_lazily(self, batch: Batch) -> Any:
+        if not batch.is_lazy:
+            return self._transform_images(Images([batch]), self._n_threads())[0]
+        tiling, ndim = self._tiling(), len(batch.shape)
+        self._laws(Images([batch]))  # Refuse unlike channels now, and not in a worker.
+        halo: list[int | None] = [0 if self._can_be_cut() else None, None] + [None] * ndim
+        if tiling.reach is not None and self._can_be_cut():
+            # Stand-ins for missing pixels look further still. Their far tail hardly matters.
+            halo[2:] = [reach + fill_reach(min(reach, 30)) for reach in tiling.halo]
+        # The scheduler runs chunks side by side. The copy shields the result from a later fit.
+        n_threads = self._n_threads() if batch.data.npartitions == 1 else 1
+        restore = partial(copy.copy(self)._transform_block, n_threads)
+        periods = [1, 1] + [tiling.period] * ndim
+        return map_with_halo(restore, batch.data, halo, periods, batch.dtype)
+
+    def _transform_block(self, n_threads: int, block: Array, origin: Sequence[int]) -> Array:
+        images = Images([Batch(block, block, None, 1)])
+        return self._transform_images(images, n_threads, origin[2:])[0]
 
     def _blind_risk(
         self, transform: Callable[[Any], Any], images: Images, noise: NoiseModel, seed: int = 0

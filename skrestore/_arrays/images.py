@@ -3,16 +3,21 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
+from . import lazy
+
 Array = NDArray[Any]
 Region = tuple[slice, ...]
 
 _MOST_AUTO_CHANNELS = 4
+# What fit reads of a dask array, per channel.
+_MOST_PIXELS_LOADED = 1 << 22
 # Beyond this, a square no longer fits in float64.
 _LARGEST_VALUE = 1e150
 
@@ -46,6 +51,11 @@ class Batch:
     data: Any
     mask: Array | None
     channel_axis: int | None
+    labeled: Any = None  # The xarray DataArray around ``source``, if there was one.
+
+    @property
+    def is_lazy(self) -> bool:
+        return lazy.is_lazy(self.data)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -81,7 +91,17 @@ class Batch:
         if np.ma.isMaskedArray(self.source):
             mask = np.ma.getmaskarray(self.source).copy()
             return np.ma.masked_array(result, mask, fill_value=self.source.fill_value)
-        return result
+        if lazy.is_masked(self.source) and lazy.is_lazy(result):
+            return lazy.masked_like(result, self.source)
+        return self.with_labels(result)
+
+    def with_labels(self, result: Any) -> Any:
+        """Give a result of the source's shape the coordinates that the source had, if any."""
+        if self.labeled is None:
+            return result
+        labeled = self.labeled.copy(deep=False, data=result)
+        labeled.encoding = {}  # It may name the integer type that the input was stored in.
+        return labeled
 
 
 @dataclass(frozen=True)
@@ -107,6 +127,31 @@ class Images:
     def n_pixels(self) -> int:
         """Per channel, over all images."""
         return sum(math.prod(batch.data.shape) for batch in self.batches) // self.n_channels
+
+    @property
+    def is_lazy(self) -> bool:
+        return any(batch.is_lazy for batch in self.batches)
+
+    @cached_property
+    def in_memory(self) -> "Images":
+        """These images or, if they are lazy and large, a bounded sample of their parts."""
+        if not self.is_lazy:
+            return self
+        if self.n_pixels <= _MOST_PIXELS_LOADED:
+            return self.with_data(lazy.compute([batch.data for batch in self.batches]))
+        places = self._places(_MOST_PIXELS_LOADED, 16)
+        parts = lazy.compute([batch.data[index] for batch, index in places])
+        axis = 0 if self.has_channels else None
+        return Images([Batch(p if axis == 0 else p[0], p[None], None, axis) for p in parts], list)
+
+    def central(self, n_images: int) -> "Images":
+        """The same bounded middle part of each batch's first images, in memory."""
+        side = round((_MOST_PIXELS_LOADED / n_images) ** (1 / self.ndim))
+        parts = []
+        for batch in self.batches:
+            middle = (slice(max(n - side, 0) // 2, (n + side) // 2) for n in batch.shape)
+            parts.append(batch.read((slice(n_images), slice(None), *middle)))
+        return self.with_data(parts)
 
     def __iter__(self) -> Iterator[Array]:
         """Each image as ``(channel, *space)`` floats, with NaN where pixels are missing."""
@@ -150,10 +195,16 @@ class Images:
 
     def crops(self, most: int = 1 << 21) -> list[Array]:
         """The images as ``__iter__`` gives them, or spread parts of ``most`` pixels in all."""
+        if self.is_lazy:
+            return self.in_memory.crops(most)
         if self.n_pixels <= most:
             return list(self)
-        side = round((most / 8) ** (1 / self.ndim))
-        places = []
+        return [batch.read(index) for batch, index in self._places(most, 8)]
+
+    def _places(self, most: int, count: int) -> list[tuple[Batch, tuple[Any, ...]]]:
+        """Where to cut about ``count`` spread parts, or more from small images."""
+        side = round((most / count) ** (1 / self.ndim))
+        places, total = [], 0
         for batch in self.batches:
             extents = [min(length, side) for length in batch.shape]
             grid = [len(batch.data), *(n // e for n, e in zip(batch.shape, extents, strict=True))]
@@ -161,10 +212,13 @@ class Images:
             for sample, *cell in zip(*scattered(grid, share / math.prod(grid[1:])), strict=True):
                 spans = (slice(i * e, (i + 1) * e) for i, e in zip(cell, extents, strict=True))
                 places.append((batch, (sample, slice(None), *spans)))
-        return [batch.read(index) for batch, index in places]
+                total += math.prod(extents)
+        return [places[i] for i in scattered([len(places)], most / max(total, most))[0]]
 
     def sample_pixels(self, most: int = 16384) -> Array:
         """About ``most`` scattered pixels as ``(channel, pixel)`` float64; NaN where missing."""
+        if self.is_lazy:
+            return self.in_memory.sample_pixels(most)
         share = most / self.n_pixels
         parts = []
         for batch in self.batches:
@@ -205,11 +259,11 @@ def _is_collection(X: Any, spatial_ndim: int) -> bool:
     return len({np.shape(item) for item in X}) > 1 and np.ndim(X[0]) >= spatial_ndim
 
 
-def as_numbers(X: Any) -> Any:
+def as_numbers(X: Any, keep_lazy: bool = False) -> Any:
     """``X`` as an array of real numbers, masked if it was."""
     if issparse(X):
         raise TypeError("Sparse input is not supported: an image is dense. Pass X.toarray().")
-    array = X if np.ma.isMaskedArray(X) else np.asarray(X)
+    array = X if np.ma.isMaskedArray(X) or (keep_lazy and lazy.is_lazy(X)) else np.asarray(X)
     if array.dtype.kind == "O" and array.ndim:
         array = array.astype(np.float64)
     if array.dtype.kind == "c":
@@ -232,13 +286,19 @@ def as_numbers(X: Any) -> Any:
 
 
 def _read_batch(X: Any, spatial_ndim: int, channel_axis: int | str | None) -> Batch:
-    array = as_numbers(X)
+    labeled = X if hasattr(X, "dims") and hasattr(X, "coords") and hasattr(X, "data") else None
+    array = as_numbers(X if labeled is None else labeled.data, keep_lazy=True)
     axis = _find_channel_axis(array.shape, spatial_ndim, channel_axis)
+    if lazy.is_lazy(array):
+        if np.isnan(array.size):
+            raise ValueError("The dask array's shape is unknown. Call X.compute_chunk_sizes().")
+        values = lazy.with_nan(array, result_dtype(array.dtype)) if lazy.is_masked(array) else array
+        return Batch(array, _as_samples(values, spatial_ndim, axis), None, axis, labeled)
     is_masked = np.ma.isMaskedArray(array)
     data = _as_samples(np.asarray(array.data) if is_masked else array, spatial_ndim, axis)
     has_mask = is_masked and np.ma.is_masked(array)
     mask = _as_samples(array.mask, spatial_ndim, axis) if has_mask else None
-    return Batch(array, data, mask, axis)
+    return Batch(array, data, mask, axis, labeled)
 
 
 def _find_channel_axis(shape: tuple[int, ...], ndim: int, axis: int | str | None) -> int | None:

@@ -133,7 +133,7 @@ def _finest_variance(planes: list[Array]) -> float:
 
 def _crops(images: Images, shape: tuple[int, ...]) -> Iterator[tuple[float, Array]]:
     """The most telling part of each image that is large enough, in grey, with its score."""
-    for image in images:
+    for image in images.in_memory:
         if any(n < 3 * width for n, width in zip(image.shape[1:], shape, strict=True)):
             continue
         gray = image.mean(axis=0, dtype=np.float64)

@@ -108,7 +108,7 @@ class MeasuredBlur(BlurModel):
                 'Use source="point" or "speckle".'
             )
         shape = None if self.size is None else per_axis("size", self.size, images.ndim)
-        planes = [image.mean(axis=0, dtype=np.float64) for image in images]
+        planes = [image.mean(axis=0, dtype=np.float64) for image in images.in_memory]
         planes = [plane for plane in planes if not np.isnan(plane).all()]
         if not planes:
             raise ValueError("Every pixel is missing, so no blur can be measured. Check the mask.")

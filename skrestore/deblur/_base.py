@@ -21,6 +21,8 @@ from ..noise._model import NoiseModel
 from ._problem import Problem
 from ._risk import projected_risk
 
+PERIOD = 16
+
 _SEGMENT_SIDES = {1: 1024, 2: 128, 3: 48}
 _FITTED_ERROR, _FREEFORM_ERROR = 0.02, 0.045
 _MOST_FITTED_PIXELS = 1 << 20
@@ -104,7 +106,7 @@ class Deconvolver(Restorer):
             return Tiling(None, threaded=True)
         # An inverse filter never quite ends, but by here it has faded far below the noise.
         reach = tuple(2 * width + (48 if self.spatial_ndim < 3 else 8) for width in self.psf_.shape)
-        return Tiling(reach, padded=False, period=16, pixels=1 << 23, threaded=True)
+        return Tiling(reach, padded=False, period=PERIOD, pixels=1 << 23, threaded=True)
 
     def _problems(self, tile: Tile, laws: Sequence[Law]) -> list[Problem]:
         strength = vars(self).get("strength", 1.0)

@@ -17,8 +17,7 @@ from ._progress import steps
 
 def _thresholded(problem: Problem, threshold: float) -> Array:
     operator = problem.operator
-    passed = operator.power >= threshold**2
-    return np.divide(1, operator.transfer, out=np.zeros_like(operator.transfer), where=passed)
+    return operator.transfer.conj() / np.maximum(operator.power, threshold**2)
 
 
 class InverseFilter(Deconvolver):
@@ -29,7 +28,7 @@ class InverseFilter(Deconvolver):
     Parameters
     ----------
     threshold : float or None, default=None
-        Frequencies at which ``|H|`` is below this are dropped; ``H`` is 1 at frequency zero.
+        The least ``|H|`` to divide by; ``H`` is 1 at frequency zero.
         ``None`` chooses the threshold whose expected error is least.
     $shared
 
@@ -43,7 +42,12 @@ class InverseFilter(Deconvolver):
 
     See Also
     --------
-    WienerDeconvolution : Fades out where this cuts off, and so rings less.
+    WienerDeconvolution : Weighs each frequency by its noise, and does better.
+
+    Notes
+    -----
+    The response is ``H* / max(|H|², threshold²)``: exactly ``1 / H`` above the threshold, and
+    fading with ``H`` below it. A sudden cut would ring across the whole image.
 
     References
     ----------

@@ -12,7 +12,7 @@ from ..denoise._member import apply_member, fit_member, member_rule
 from ..denoise._nonlocal import NonLocalFilter
 from ..denoise._sliding_dct import SlidingDCTFilter
 from ..noise._gaussian import GaussianNoise
-from ._base import Deconvolver
+from ._base import PERIOD, Deconvolver
 from ._problem import Problem
 from ._progress import steps
 
@@ -124,6 +124,9 @@ class PlugAndPlayDeconvolution(Deconvolver):
         recorded = [problem.completed.copy() for problem in problems]
         scene = np.stack([operator.filter(p.completed, p.wiener_response()) for p in problems])
         dual = np.zeros_like(scene)
+        # The denoiser's grid of blocks must be tied to the frame, or tiles would disagree.
+        shift = np.array([-span.start % PERIOD for span in operator.frame])
+        axes = tuple(range(1, scene.ndim))
         schedule = np.geomspace(_LAST_SIGMA, _FIRST_SIGMA, self.n_iter)[::-1].tolist()
         for step in steps(self.n_iter, self.verbose):
             sigmas = (schedule[step] * errors).reshape(-1, *(1,) * self.spatial_ndim)
@@ -133,8 +136,10 @@ class PlugAndPlayDeconvolution(Deconvolver):
                     scene[c] = _fit_data(problem, recorded[c], scene[c], dual[c], pull)
             noisy = scene + dual
             denoiser = self.denoisers_[0 if step < self.n_iter - _FINE_STEPS else -1]
-            tile = Tile(noisy / sigmas, (0,) * self.spatial_ndim, None, operator.n_threads)
-            scene = apply_member(denoiser, tile) * sigmas
+            tile = Tile(
+                np.roll(noisy / sigmas, shift, axes), (0,) * len(axes), None, operator.n_threads
+            )
+            scene = np.roll(apply_member(denoiser, tile), -shift, axes) * sigmas
             dual = _DUAL * (noisy - scene)
         return [x + problem.sharp_plane for x, problem in zip(scene, problems, strict=True)]
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 
+from .._arrays.threads import interruptible
+
 
 def steps(count: int, verbose: bool) -> Iterable[int]:
     """``range(count)``, shown as a bar if ``verbose``."""
     if not verbose:
-        return range(count)
+        return interruptible(range(count))
     from tqdm.auto import trange
 
-    return trange(count, unit="step", leave=False)
+    return interruptible(trange(count, unit="step", leave=False))

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays.images import Array
+from .._arrays.threads import interruptible
 
 Operator = Callable[[Array], Array]
 
@@ -27,7 +28,7 @@ def conjugate_gradients(
     """
     solution = np.zeros_like(residual)
     direction, agreement, n_idle = solution, 1.0, 0
-    for _ in range(max_iter):
+    for _ in interruptible(range(max_iter)):
         guess = precondition(residual)
         previous, agreement = agreement, dot(residual, guess)
         direction = guess + (agreement / previous) * direction

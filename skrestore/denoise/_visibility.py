@@ -9,9 +9,10 @@ import numpy as np
 
 from .._arrays.box import flat_step
 from .._arrays.images import Array, Batch, Images, read_images
+from .._arrays.threads import interruptible, short_spans
 from .._arrays.tiles import Tile, restore_batch
 from .._ext import kernel
-from .._parameters import Rule, number, optional
+from .._parameters import MAX_VISITED_PIXELS, Rule, number, optional
 from ..base import Denoiser
 from ..noise._correlation import at_lags
 from ..noise._law import Law
@@ -84,6 +85,7 @@ class VisibilityFilter(Denoiser):
     """
 
     _rules: ClassVar[dict[str, Rule]] = {"masking": optional(number(0, 1e6))}
+    _most_window_pixels = MAX_VISITED_PIXELS
 
     def __init__(
         self,
@@ -124,16 +126,19 @@ class VisibilityFilter(Denoiser):
         unguided.guide = None
         return Denoiser._measure_leftover(unguided, images, laws)
 
+    def _can_be_cut(self) -> bool:
+        return self.guide is None
+
     def _transform_images(
         self, images: Images, n_threads: int, origin: Sequence[int] | None = None
     ) -> list[Array]:
         if self.guide is None:
             return super()._transform_images(images, n_threads, origin)
         guides = read_images(self.guide, self.spatial_ndim, self.channel_axis).batches
-        shapes = [[batch.source.shape for batch in each] for each in (guides, images.batches)]
+        shapes = [[batch.data.shape for batch in each] for each in (guides, images.batches)]
         if shapes[0] != shapes[1]:
             raise ValueError(
-                f"guide has the shapes {shapes[0]}, but X has {shapes[1]}. "
+                f"As (image, channel, ...), guide has the shapes {shapes[0]}, but X {shapes[1]}. "
                 "Give one guide for each image, of the same shape, or guide=None."
             )
         # As further channels, the guide is tiled, filled and stabilised like the image.
@@ -221,16 +226,17 @@ def s_type(
         place = np.fmin(mask * scale, len(table) - 2)
     half = slice(len(lags) // 2 + 1, None)
     steps = offsets[half] @ [math.prod(plane.shape[axis + 1 :]) for axis in range(plane.ndim)]
-    result = np.empty(plane.shape, plane.dtype)
-    kernel("visibility").smooth(
-        plane.ravel(),
-        place,
-        result.ravel(),
-        steps.astype(np.int64),
-        squares[half].astype(plane.dtype),
-        table.astype(plane.dtype),
-    )
-    return result
+    rule = steps.astype(np.int64), squares[half].astype(plane.dtype), table.astype(plane.dtype)
+    pixels, margin = plane.ravel(), int(steps.max(initial=0))
+    result = np.empty_like(pixels)
+    result[:margin], result[len(pixels) - margin :] = pixels[:margin], pixels[len(pixels) - margin :]
+    for part in short_spans(margin, len(pixels) - margin, len(steps), multiple=1024):
+        near = slice(part.start - margin, part.stop + margin)
+        # The kernel copies its margins from the input, over the end of the part before.
+        done = result[near.start : part.start].copy()
+        kernel("visibility").smooth(pixels[near], place[near], result[near], *rule)
+        result[near.start : part.start] = done
+    return result.reshape(plane.shape)
 
 
 def alpha_table(squares: Array, offsets: Array, correlation: Array | None) -> Array:
@@ -243,7 +249,8 @@ def alpha_table(squares: Array, offsets: Array, correlation: Array | None) -> Ar
     weights /= weights.sum(axis=1, keepdims=True)
     mixed = weights
     if correlation is not None:
-        mixed = np.array([weights @ at_lags(correlation, offsets - lag) for lag in offsets]).T
+        rows = [weights @ at_lags(correlation, offsets - lag) for lag in interruptible(offsets)]
+        mixed = np.array(rows).T
     passed = np.log(np.maximum((weights * mixed).sum(axis=1), 1e-12))
     passed = np.maximum.accumulate(passed) - passed[0]
     span = max(float(passed[-1]), 1e-6)

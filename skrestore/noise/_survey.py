@@ -28,7 +28,8 @@ class Survey:
     def __init__(
         self, images: Images, patch: Any = None, repeats: bool = False, blurred: bool = False
     ) -> None:
-        self.images = images if patch is None else cut_patch(images, patch)
+        images = images if patch is None else cut_patch(images, patch)
+        self.images = images.central(8) if repeats and images.is_lazy else images.in_memory
         self._is_flat = patch is not None and not repeats
         self._repeats = repeats
         self._may_be_smooth = (blurred or images.ndim == 1) and patch is None and not repeats

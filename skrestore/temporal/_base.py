@@ -1,11 +1,13 @@
 """What the methods for sequences share: reading stacks, registering them, measuring their noise."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._arrays import lazy
 from .._arrays.images import Array, Batch, Images
 from .._arrays.threads import run
 from .._parameters import Rule, one_of
@@ -17,7 +19,7 @@ from ..noise._model import NoiseModel
 from ..noise._speckle import SpeckleNoise
 from ._levels import interpolation_order, to_levels
 from ._motion import find_flow, find_shift, guide, warp
-from ._stacks import Stack, is_one_stack, stacks_in
+from ._stacks import Stack, first_frames, frame_axis, is_one_stack, stacks_in
 
 # Per stack. More would not measure the noise better, and would take memory.
 _MOST_FRAMES_MEASURED = 6
@@ -37,6 +39,8 @@ class SequenceRestorer(Restorer):
     """
 
     _rules: ClassVar[dict[str, Rule]] = {"motion": one_of(None, "translation", "flow")}
+
+    _keeps_frames: ClassVar[bool] = False
 
     motion: str | None
     strength: float
@@ -82,6 +86,8 @@ class SequenceRestorer(Restorer):
         """
         check_is_fitted(self)
         images = self._read(X)
+        if images.is_lazy and images.container is None:
+            return self._restore_lazily(images)
         return self._restore_stacks(images, self._register(images))
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
@@ -98,7 +104,10 @@ class SequenceRestorer(Restorer):
         restored : ndarray, or list of ndarray
         """
         images = self._read(X)
-        return self._restore_stacks(images, self._fit_stacks(images))
+        shifts = self._fit_stacks(images)
+        if images.is_lazy and images.container is None:
+            return self._restore_lazily(images)
+        return self._restore_stacks(images, shifts)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return minus the mean squared error of the result.
@@ -122,9 +131,39 @@ class SequenceRestorer(Restorer):
         noise = _measure_noise(_still_frames(images, self._register(images)))
         return -self._blind_risk(self.transform, images, noise)
 
+    def _restore_lazily(self, images: Images) -> Any:
+        """Frames that do not move are cut into chunks. Registration needs a whole stack."""
+        (batch,), _ = images.batches, stacks_in(images)
+        frames, channels, source = frame_axis(batch), batch.channel_axis, batch.source
+        radii = iter(self._radii() if self._keeps_frames else (0,) * images.ndim)
+        halo = [0 if axis < frames and axis != channels else None for axis in range(source.ndim)]
+        for axis in range(frames + 1, source.ndim) if self.motion is None else ():
+            halo[axis] = None if axis == channels else next(radii)
+        own = copy.copy(self).set_params(channel_axis=channels, n_jobs=1)
+        result = lazy.map_with_halo(
+            own._restore_block,
+            lazy.with_nan(source, batch.dtype) if lazy.is_masked(source) else source,
+            halo,
+            [1] * source.ndim,
+            batch.dtype,
+            drop_axis=None if self._keeps_frames else frames,
+        )
+        return (
+            (images if self._keeps_frames else first_frames(images)).batches[0].with_labels(result)
+        )
+
+    def _restore_block(self, block: Array, origin: Sequence[int]) -> Array:
+        return self.transform(block)
+
     def _fit_stacks(self, images: Images) -> list[Array]:
         shifts = self._register(images)
-        still = _still_frames(images, shifts)
+        if images.is_lazy and self.motion is None:
+            frames = [
+                Images(stack[:_MOST_FRAMES_MEASURED]).central(4) for stack in stacks_in(images)[:2]
+            ]
+            still = [list(stack) for stack in frames]
+        else:
+            still = _still_frames(images, shifts)
         self.noise_ = _measure_noise(still, vars(self)["noise"], vars(self)["noise_variance"])
         self.noise_variance_ = images.per_channel(mean_variances(images, self._laws(images)))
         self.n_channels_in_ = images.n_channels

@@ -72,6 +72,8 @@ class TemporalFilter(SequenceRestorer):
 
     _rules: ClassVar[dict[str, Rule]] = {**SequenceRestorer._rules, "n_frames": odd_width}
 
+    _keeps_frames = True
+
     def __init__(
         self,
         n_frames: int = 9,

@@ -27,6 +27,11 @@ def _samples(batch: Batch, span: slice) -> Batch:
     return replace(batch, data=batch.data[span], mask=mask)
 
 
+def frame_axis(batch: Batch) -> int:
+    """The axis of the user's array that counts the frames of a stack."""
+    return _leading_axes(batch)[-1]
+
+
 def frames_per_stack(batch: Batch) -> int:
     """How many of a batch's consecutive images belong to one stack."""
     axes = _leading_axes(batch)
@@ -64,12 +69,15 @@ def first_frames(images: Images) -> Images:
         return Images(images.batches[:1])
     batches = []
     for batch in images.batches:
-        axis, channel = _leading_axes(batch)[-1], batch.channel_axis
+        axis, channel = frame_axis(batch), batch.channel_axis
         index: Any = (*[slice(None)] * axis, 0)
         batches.append(
             replace(
                 _samples(batch, slice(None, None, frames_per_stack(batch))),
                 source=batch.source[index],
+                labeled=None
+                if batch.labeled is None
+                else batch.labeled[index].drop_vars(batch.labeled.dims[axis], errors="ignore"),
                 channel_axis=None if channel is None else channel - (channel > axis),
             )
         )

@@ -26,9 +26,9 @@ def test_laplacian_regularizer_is_scikit_images_wiener(periodic):
 
 def test_inverse_filter_matches_its_formula(periodic):
     response = transfer(periodic.shape)
-    kept = np.where(abs(response) >= 0.3, np.fft.fft2(periodic) / response, 0)
+    kept = np.where(abs(response) >= 0.3, 1 / response, response.conj() / 0.09)
     restored = skr.InverseFilter(PSF, threshold=0.3, boundary="wrap").fit_transform(periodic)
-    assert_allclose(restored, np.fft.ifft2(kept).real, atol=1e-8)
+    assert_allclose(restored, np.fft.ifft2(kept * np.fft.fft2(periodic)).real, atol=1e-8)
 
 
 @pytest.mark.parametrize("bounds", [None, (20, 200)])
