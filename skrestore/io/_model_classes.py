@@ -28,7 +28,7 @@ _DEFAULTED = {"_least_variance"}
 
 def find_class(name: str) -> type | None:
     """The class that a file may call by this name. Nothing is imported on a file's word."""
-    if name in skrestore.__all__:
+    if name in vars(skrestore)["__all__"]:  # It is made at import, so the stub lacks it.
         found = getattr(skrestore, name)
         return found if isinstance(found, type) and issubclass(found, BaseEstimator) else None
     return next((cls for cls in _CONTAINERS if cls.__name__ == name), None)
