@@ -89,7 +89,8 @@ class PSFDisplay:
             ax.plot(np.arange(len(psf)) - len(psf) // 2, psf, "o-", markersize=3)
             return self
         if psf.ndim == 2:
-            self.figure_.colorbar(_draw(ax, psf), cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+            bar = self.figure_.colorbar(_draw(ax, psf), cax=ax.inset_axes((1.02, 0, 0.03, 1)))
+            bar.ax.tick_params(labelsize="x-small")
             return self
         ax.set_axis_off()
         for axis, left in enumerate((0.0, 0.56)):
