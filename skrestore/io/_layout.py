@@ -73,7 +73,8 @@ class Layout:
         picture, missing, order = self._picture, self._missing, self._order
         if self._images and restored.shape == self.image.shape[1:]:
             frames, *rest = order
-            picture, missing = _without_frames(picture, missing, frames), missing.all(frames)
+            picture = _without_frames(picture, missing, frames)
+            missing = np.asarray(missing.all(frames))
             order = [axis - (axis > frames) for axis in rest]
         elif restored.shape != self.image.shape:
             raise ImageFileError(
