@@ -1,7 +1,7 @@
 """SciPy's ``wiener`` and MATLAB's ``wiener2``: Lee's filter with zeros beyond the border."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import ndimage
 from .._arrays import box
 from .._arrays.images import Array
 from .._arrays.threads import run, thread_count
+from .._ext import kernel
 
 _BAND_PIXELS = 1 << 17  # A band and its results stay in cache.
 
@@ -82,7 +83,7 @@ def _window(mysize: Any, ndim: int) -> list[int]:
     return list(map(int, np.broadcast_to(sizes, ndim)))
 
 
-def _filter_in_bands(image: Array, out: Array, radii: Sequence[int], noise: float | None) -> bool:
+def _filter_in_bands(image: Array, out: Array, radii: Sequence[int], noise: Any) -> bool:
     """Fill ``out`` by the compiled kernels, and tell whether all stayed finite."""
     height = max(_BAND_PIXELS // math.prod(image.shape[1:]), 8 * radii[0], 1)
     bands = [slice(at, min(at + height, len(image))) for at in range(0, len(image), height)]
@@ -96,20 +97,34 @@ def _filter_in_bands(image: Array, out: Array, radii: Sequence[int], noise: floa
         values[max(-first, 0) :][(slice(len(rows)), *inside[1:])] = rows
         return values
 
-    def total_variance(band: slice) -> float:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return float(np.einsum("...i->...", box.moments(padded(band), radii)[1][inside]).sum())
-
-    def shrink(band: slice) -> float:
-        filtered = box.lee(padded(band), radii, (variance, 0, 0))
+    def filter_band(band: slice) -> float:
+        filtered = box.lee(padded(band), radii, (float(noise), 0, 0))
         out[band] = filtered[inside]
         return float(filtered.max())
 
-    def over_bands(work: Callable[[slice], float]) -> float:
-        return sum(run(work, bands, thread_count(-1)))
+    n_threads = thread_count(-1)
+    if noise is not None:
+        return math.isfinite(sum(run(filter_band, bands, n_threads)))
 
-    variance = over_bands(total_variance) / image.size if noise is None else float(noise)
-    return math.isfinite(variance) and math.isfinite(over_bands(shrink))
+    # The noise is known only after all bands. Keeping their moments beats computing them twice.
+    variance = np.empty_like(out)
+
+    def measure_band(band: slice) -> float:
+        out[band], variance[band] = (each[inside] for each in box.moments(padded(band), radii))
+        with np.errstate(over="ignore", invalid="ignore"):
+            return float(np.einsum("...i->...", variance[band]).sum())
+
+    def shrink_band(band: slice) -> None:
+        values = np.require(image[band], out.dtype, "CAW")
+        kernel("window").shrink(values.ravel(), out[band].ravel(), variance[band].ravel(), rule)
+
+    noise = sum(run(measure_band, bands, n_threads)) / image.size
+    if not math.isfinite(noise):
+        return False
+    # The kernel takes its constants halved.
+    rule = np.array([noise / 2, 0, 0, 0.5, np.finfo(out.dtype).tiny], out.dtype)
+    run(shrink_band, bands, n_threads)
+    return True
 
 
 def _filter_plainly(image: Array, sizes: Sequence[int], noise: Any) -> Array:

@@ -33,6 +33,12 @@ def test_values_are_scipys(rng, shape, size, dtype, tolerance, noise):
     np.testing.assert_allclose(result, expected, rtol=0, atol=tolerance)
 
 
+def test_read_only_image(rng):
+    image = rng.normal(0, 3, (20, 30))
+    image.flags.writeable = False
+    np.testing.assert_allclose(wiener2(image), scipy.signal.wiener(image))
+
+
 def test_noise_may_be_a_map(rng):
     image, noise = rng.normal(0, 3, (20, 30)), rng.uniform(0, 9, (20, 30))
     np.testing.assert_allclose(wiener2(image, 3, noise), scipy.signal.wiener(image, 3, noise))
