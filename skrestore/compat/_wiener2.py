@@ -115,7 +115,7 @@ def _filter_in_bands(image: Array, out: Array, radii: Sequence[int], noise: Any)
             return float(np.einsum("...i->...", variance[band]).sum())
 
     def shrink_band(band: slice) -> None:
-        values = np.require(image[band], out.dtype, "CAW")
+        values = np.require(image[band], out.dtype, ["C", "A", "W"])
         kernel("window").shrink(values.ravel(), out[band].ravel(), variance[band].ravel(), rule)
 
     noise = sum(run(measure_band, bands, n_threads)) / image.size
