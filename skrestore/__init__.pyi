@@ -1,5 +1,6 @@
 from . import compat as compat
 from . import metrics as metrics
+from . import plot as plot
 from ._versions import show_versions as show_versions
 from .auto._restore import AutoRestore as AutoRestore
 from .auto._restore import restore as restore
@@ -35,6 +36,8 @@ from .denoise._stabilized import Stabilized as Stabilized
 from .denoise._visibility import VisibilityFilter as VisibilityFilter
 from .denoise._wavelet import WaveletShrinkage as WaveletShrinkage
 from .denoise._wiener import WienerFilter as WienerFilter
+from .io._model import load as load
+from .io._model import save as save
 from .model_selection._scorers import blind_spot_scorer as blind_spot_scorer
 from .model_selection._scorers import mse_scorer as mse_scorer
 from .model_selection._scorers import psnr_scorer as psnr_scorer

@@ -15,6 +15,8 @@ from ..blur._convolution import Convolution
 from ..blur._estimate import fit_blur
 from ..blur._freeform import FreeformBlur
 from ..blur._model import BlurModel
+from ..noise._estimate import fit_noise
+from ..noise._gaussian import GaussianNoise
 from ..noise._image_spectrum import ImageSpectrum, fit_spectrum, welch
 from ..noise._law import Law
 from ..noise._model import NoiseModel
@@ -24,7 +26,9 @@ from ._risk import projected_risk
 PERIOD = 16
 
 _SEGMENT_SIDES = {1: 1024, 2: 128, 3: 48}
-_FITTED_ERROR, _FREEFORM_ERROR = 0.02, 0.045
+_FITTED_ERROR, _FREEFORM_ERROR = 0.035, 0.045
+# As a share of the image's variance.
+_MOST_CAMERA_NOISE = 0.015
 _MOST_FITTED_PIXELS = 1 << 20
 # float32 keeps the noise's detail only if it is at least this share of the image's variance.
 _LEAST_FLOAT32_NOISE = 2e-5
@@ -57,6 +61,17 @@ class Deconvolver(Restorer):
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
         """Make the method's own choices, on one problem per channel from a typical image."""
+
+    def _fit_noise(self, images: Images) -> NoiseModel:
+        model = super()._fit_noise(images)
+        covariance = model._covariance(images.n_channels, images.ndim)
+        if vars(self)["noise"] is not None or covariance is None or not covariance[0, 1:].any():
+            return model
+        # A blurred colour JPEG with no flat area passes its whole texture off as camera noise.
+        noise = mean_variances(images, model._laws(images.n_channels, images.ndim))
+        if sum(noise) < _MOST_CAMERA_NOISE * np.nanvar(images.sample_pixels(), axis=1).sum():
+            return model
+        return fit_noise(images, GaussianNoise(correlation="white"))
 
     def _fit(self, images: Images) -> None:
         self.blur_ = fit_blur(images, self.psf, lambda: self.noise_)

@@ -73,7 +73,8 @@ class Problem:
         # A measured spectrum is least sure where it is lowest, and deblurring magnifies it there.
         shape = np.maximum(spectrum(self.law.correlation, self.operator.shape), 0.03)
         weakened = np.maximum(1 - self.operator.power, 1e-20)
-        return (self.variance * shape + _LEAST_NOISE * weakened).astype(self.operator.dtype)
+        power = np.maximum(self.variance * shape, self.least_variance) + _LEAST_NOISE * weakened
+        return power.astype(self.operator.dtype)
 
     @cached_property
     def _plane(self) -> tuple[Array, Array]:

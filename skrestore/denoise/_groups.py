@@ -58,8 +58,9 @@ def filter_pass(
         scratch = _aligned_scratch()
         for column in range(0, n_columns, _PIECE_COLUMNS):
             columns = min(_PIECE_COLUMNS, n_columns - column)
-            found = np.empty((rows, columns, step.size), np.int32)
             corner = (top + radius) * width + radius + column * STEP
+            # These become indices, so they must be valid even if a NaN leaves some unmatched.
+            found = np.full((rows, columns, step.size), corner, np.int32)
             kernel("matching").match(
                 pilot[0].ravel(), width, corner, rows, columns, radius, found.ravel()
             )
