@@ -10,9 +10,10 @@ from ..base import Denoiser
 from ..noise._correlation import at_lags
 from ..noise._law import AdditiveLaw, Law
 
-# Colour channels share nearly all their detail. Below this correlation they are different stains
-# or bands, and mixing them would print a ghost of one on another.
-_LEAST_SHARED_DETAIL = 0.6
+# Colour channels share much of their detail, even in a vivid picture. Below these correlations, on
+# average and for any pair, they are different stains or bands, and mixing them would print a ghost
+# of one on another.
+_USUAL_SHARED_DETAIL, _LEAST_SHARED_DETAIL = 0.45, 0.2
 _BIN = 4
 
 
@@ -84,9 +85,10 @@ def _choose_basis(images: Images, laws: Sequence[Law], covariance: Array | None)
             white = 2 * coarse[0].size / image[0].size if covariance is None else 0.0
             products += detail @ detail.T - 0.85 * white * detail.shape[1] * np.eye(3)
     powers = np.diag(products)
-    if (powers <= 0).any() or (
-        products / np.sqrt(np.outer(powers, powers))
-    ).min() < _LEAST_SHARED_DETAIL:
+    if (powers <= 0).any():
+        return None
+    shared = (products / np.sqrt(np.outer(powers, powers)))[np.triu_indices(3, 1)]
+    if shared.mean() < _USUAL_SHARED_DETAIL or shared.min() < _LEAST_SHARED_DETAIL:
         return None
     if covariance is not None and covariance[0, 1].any():
         # A camera's noise is itself split into luminance and chrominance, with unlike spectra.

@@ -165,3 +165,8 @@ def test_single_row_comes_to_no_harm(rng):
 def test_clean_image_is_practically_unchanged():
     clean = skimage.data.camera()[:256, :256]
     assert psnr(clean, skr.NonLocalFilter().fit_transform(clean)) > 45
+
+
+def test_vivid_photograph_is_treated_jointly(rng):
+    rocket = skimage.data.rocket()
+    assert skr.NonLocalFilter().fit(rocket + rng.normal(0, 25, rocket.shape)).basis_ is not None
