@@ -1,14 +1,39 @@
 """Write a file whole or not at all, and replace nothing unasked."""
 
+import io
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, cast
 
 from ._errors import ImageFileError
+
+
+class _CheckedFile(io.RawIOBase):
+    """A file without a descriptor, so that every write goes through Python.
+
+    Given one, NumPy writes through C's buffer, and does not notice if emptying it fills the disk.
+    """
+
+    mode = "wb"
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def write(self, data: Any) -> int:
+        return self._file.write(data)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)
+
+    def writable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
 
 
 def check_destination(path: Path, *, overwrite: bool) -> None:
@@ -31,7 +56,7 @@ def atomic_output(path: Path, *, overwrite: bool) -> Iterator[BinaryIO]:
     temporary = path.with_name(f".skrestore-{secrets.token_hex(8)}.part")
     try:
         with temporary.open("xb") as file:
-            yield file
+            yield cast(BinaryIO, _CheckedFile(file))
             file.flush()
             os.fsync(file.fileno())
         if overwrite:

@@ -6,9 +6,9 @@ A format is a module with the members of `Format`, listed in ``_FORMATS``.
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, Protocol
+from typing import Any, BinaryIO, Protocol
 
-from . import _fits, _jpeg, _npy, _png, _tiff
+from . import _fits, _jpeg, _npy, _png, _tiff, _zarr
 from ._atomic import atomic_output, check_destination
 from ._errors import MAX_PIXELS, ImageFileError
 from ._picture import Picture
@@ -31,7 +31,8 @@ class Format(Protocol):
         """Encode a picture that passed `check`, and return any notes for the user."""
 
 
-_FORMATS: tuple[Format, ...] = (_png, _jpeg, _tiff, _fits, _npy)
+_ZARR: Any = _zarr  # It differs in being a folder, which it writes by name.
+_FORMATS: tuple[Format, ...] = (_png, _jpeg, _tiff, _fits, _npy, _ZARR)
 
 # In lower case; compare them with ``path.suffix.lower()``.
 SUFFIXES: tuple[str, ...] = tuple(suffix for each in _FORMATS for suffix in each.SUFFIXES)
@@ -39,23 +40,17 @@ SUFFIXES: tuple[str, ...] = tuple(suffix for each in _FORMATS for suffix in each
 
 def read(path: Path, *, max_pixels: int = MAX_PIXELS) -> Picture:
     """Read a file, telling its format from its content and not from its name."""
-    with _explained("read", path):
-        file_format = _format_of_content(path)
-        try:
+    with explained("read", path):
+        file_format = format_of_content(path)
+        with decoding(file_format.NAME):
             return file_format.read(path, max_pixels)
-        except (ImageFileError, MemoryError):
-            raise
-        except Exception as error:  # On damaged bytes, decoders raise errors of every type.
-            raise ImageFileError(
-                f"the {file_format.NAME} data is damaged or of an unsupported kind ({error}). "
-                "Copy or export the file again."
-            ) from error
 
 
 def check_writable(path: Path, picture: Picture | None = None, *, overwrite: bool) -> None:
     """Raise the error that `write` would, as far as it can be known beforehand."""
-    with _explained("write", path):
-        check_destination(path, overwrite=overwrite)
+    with explained("write", path):
+        is_zarr = path.suffix.lower() in _zarr.SUFFIXES
+        (_zarr.check_destination if is_zarr else check_destination)(path, overwrite=overwrite)
         file_format = _format_of_name(path)
         if picture is not None:
             file_format.check(_storable(picture, file_format))
@@ -63,15 +58,20 @@ def check_writable(path: Path, picture: Picture | None = None, *, overwrite: boo
 
 def write(path: Path, picture: Picture, *, overwrite: bool = False) -> list[str]:
     """Write a file in the format of its extension, and return notes on what it could not hold."""
-    with _explained("write", path):
+    with explained("write", path):
         file_format = _format_of_name(path)
         picture = _storable(picture, file_format)
         dropped = file_format.check(picture)
-        with atomic_output(path, overwrite=overwrite) as file:
-            notes = file_format.write(file, picture)
-    if dropped:
-        notes.append(f"Not carried over to {file_format.NAME}: {', '.join(dropped)}.")
-    return notes
+        if file_format is _ZARR:
+            notes = _zarr.write(path, picture, overwrite=overwrite)
+        else:
+            with atomic_output(path, overwrite=overwrite) as file:
+                notes = file_format.write(file, picture)
+    return notes + dropped_note(file_format.NAME, dropped)
+
+
+def dropped_note(name: str, dropped: list[str]) -> list[str]:
+    return [f"Not carried over to {name}: {', '.join(dropped)}."] if dropped else []
 
 
 def _storable(picture: Picture, file_format: Format) -> Picture:
@@ -79,7 +79,9 @@ def _storable(picture: Picture, file_format: Format) -> Picture:
     return picture if file_format is _fits else picture.in_true_units()
 
 
-def _format_of_content(path: Path) -> Format:
+def format_of_content(path: Path) -> Format:
+    if _zarr.is_store(path):
+        return _ZARR
     if path.exists() and not path.is_file():
         raise ImageFileError("it is a folder or a device. Give the name of an image file.")
     with path.open("rb") as file:
@@ -103,7 +105,20 @@ def _format_of_name(path: Path) -> Format:
 
 
 @contextmanager
-def _explained(verb: str, path: Path) -> Iterator[None]:
+def decoding(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (ImageFileError, MemoryError):
+        raise
+    except Exception as error:  # On damaged bytes, decoders raise errors of every type.
+        raise ImageFileError(
+            f"the {name} data is damaged or of an unsupported kind ({error}). "
+            "Copy or export the file again."
+        ) from error
+
+
+@contextmanager
+def explained(verb: str, path: Path) -> Iterator[None]:
     try:
         yield
     except ImageFileError as error:

@@ -86,7 +86,8 @@ class Layout:
 
         arranged = [missing.shape[axis] for axis in order]
         exact = np.ma.getdata(restored).reshape(arranged).transpose(np.argsort(order))
-        values, notes = _quantized(exact, picture, missing, _marks(picture, self._nodata))
+        values, *counts = _quantized(exact, picture, missing, _marks(picture, self._nodata))
+        notes = rounding_notes(values.dtype, values.size, *counts)
         pixels = picture.pixels.copy()
         pixels[_color_index(picture)] = values
         return replace(picture, pixels=pixels, notes=(*picture.notes, *notes))
@@ -163,9 +164,9 @@ def _converted(picture: Picture, dtype: np.dtype[Any]) -> Picture:
 
 def _quantized(
     exact: NDArray[Any], picture: Picture, missing: NDArray[np.bool_], marks: list[Any]
-) -> tuple[NDArray[Any], list[str]]:
-    """Give ``exact`` as the picture stores its colors, and notes on the values that had to move."""
-    original, notes = _colors(picture), []
+) -> tuple[NDArray[Any], int, int]:
+    """Give ``exact`` as the picture stores its colors, and how many were clipped and moved."""
+    original, n_moved = _colors(picture), 0
     if picture.scaling:
         exact = (exact - np.float64(picture.scaling[1])) / picture.scaling[0]
     if missing.any():
@@ -175,22 +176,28 @@ def _quantized(
             f"the result has NaNs, which {original.dtype.name} cannot hold. {_USE_FLOATS}"
         )
     values, n_clipped = _round_to(exact, original.dtype)
-    if n_clipped:
-        is_narrow = values.dtype.kind != "f" or values.dtype.itemsize < 4
-        notes.append(
-            f"{n_clipped:,} of {values.size:,} values fell outside the range of "
-            f"{values.dtype.name} and were clipped."
-            + (" --dtype float32 keeps them." if is_narrow else "")
-        )
     for mark in marks:
         collided = (values == mark) & ~missing
         if collided.any():
             values[collided] = _step_towards(mark, original[collided])
-            notes.append(
-                f"{collided.sum():,} values landed on the nodata value and were moved one step."
-            )
+            n_moved += int(collided.sum())
     np.copyto(values, original, where=missing)
-    return values, notes
+    return values, n_clipped, n_moved
+
+
+def rounding_notes(dtype: np.dtype[Any], size: int, n_clipped: int, n_moved: int) -> list[str]:
+    """Tell of the values that had to move to be stored as ``dtype``."""
+    notes = []
+    if n_clipped:
+        is_narrow = dtype.kind != "f" or dtype.itemsize < 4
+        notes.append(
+            f"{n_clipped:,} of {size:,} values fell outside the range of "
+            f"{dtype.name} and were clipped."
+            + (" --dtype float32 keeps them." if is_narrow else "")
+        )
+    if n_moved:
+        notes.append(f"{n_moved:,} values landed on the nodata value and were moved one step.")
+    return notes
 
 
 def _as_stored(nodata: float | None, dtype: np.dtype[Any]) -> Any:

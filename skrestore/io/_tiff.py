@@ -1,6 +1,7 @@
 """TIFF, with its ImageJ, OME and GeoTIFF dialects, on tifffile."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -53,10 +54,14 @@ class _Options:
         return names
 
 
-def read(path: Path, max_pixels: int) -> Picture:
-    """Read the one image or stack of a TIFF file."""
+def _load(series: list[Any], shape: tuple[int, ...]) -> Any:
+    return series[0].asarray() if len(series) == 1 else np.stack([s.asarray() for s in series])
+
+
+def read(path: Path, max_pixels: int, load: Callable[..., Any] = _load) -> Picture:
+    """Read the one image or stack of a TIFF file, with the pixels that ``load`` gives."""
     with captured_log("tifffile") as log, tifffile.TiffFile(path) as tiff:
-        picture = _read(tiff, max_pixels)
+        picture = _read(tiff, max_pixels, load)
     # tifffile reads past lost pages, and fills them with zeros. Nodata is parsed here instead.
     records = [record for record in log if "GDAL_NODATA" not in record.getMessage()]
     for record in records:
@@ -75,16 +80,22 @@ def check(picture: Picture) -> list[str]:
 
 def write(file: BinaryIO, picture: Picture) -> list[str]:
     """Write a picture as TIFF."""
+    arguments, notes = write_arguments(picture)
+    tifffile.imwrite(file, picture.pixels, **arguments)
+    return notes
+
+
+def write_arguments(picture: Picture) -> tuple[dict[str, Any], list[str]]:
+    """Give the options of ``tifffile.imwrite`` for a picture, and notes on what they leave out."""
     if isinstance(options := picture.metadata, _Options):
         arguments, notes = adapt(options.arguments, options.axes, options.dtype, picture)
     else:
         arguments, notes = _plain_arguments(picture), []
     arguments["bigtiff"] = arguments.get("bigtiff") or picture.pixels.nbytes > _BIGTIFF_BYTES
-    tifffile.imwrite(file, picture.pixels, iccprofile=picture.icc_profile, ome=False, **arguments)
-    return notes
+    return arguments | {"iccprofile": picture.icc_profile, "ome": False}, notes
 
 
-def _read(tiff: tifffile.TiffFile, max_pixels: int) -> Picture:
+def _read(tiff: tifffile.TiffFile, max_pixels: int, load: Callable[..., Any]) -> Picture:
     # First, because listing the series of an OME set opens its other files.
     ome_xml = _ome.relocate(tiff.ome_metadata) if tiff.ome_metadata else None
     series, notes = _main_series(tiff)
@@ -100,7 +111,7 @@ def _read(tiff: tifffile.TiffFile, max_pixels: int) -> Picture:
         raise ImageFileError(f"it holds {first.dtype} values. Save their magnitude instead.")
     if "X" not in axes or "Y" not in axes:
         raise ImageFileError(f"its axes are {axes}. Save it with axes that include Y and X.")
-    pixels = first.asarray() if len(series) == 1 else np.stack([s.asarray() for s in series])
+    pixels = load(series, shape)
 
     arguments = _page_arguments(tiff, page, notes)
     nodata = _nodata(page)
