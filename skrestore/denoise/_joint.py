@@ -14,6 +14,7 @@ from ..noise._law import AdditiveLaw, Law
 # average and for any pair, they are different stains or bands, and mixing them would print a ghost
 # of one on another.
 _USUAL_SHARED_DETAIL, _LEAST_SHARED_DETAIL = 0.45, 0.2
+_LEAST_COLOR_NOISE = 0.2
 _BIN = 4
 
 
@@ -57,10 +58,12 @@ class JointDenoiser(Denoiser):
         if covariance is None:
             return [AdditiveLaw(1.0)] * 3
         assert self.basis_ is not None
+        # JPEG leaves flat areas, where noise is measured, with hardly any of their colour noise.
+        least = _LEAST_COLOR_NOISE if covariance[0, 1].any() else 0.0
         laws: list[Law] = []
         for lags in np.einsum("ik,jk,ij...->k...", self.basis_, self.basis_, covariance):
             variance = max(float(at_lags(lags, np.zeros(ndim, int))), 1e-6)
-            laws.append(AdditiveLaw(variance, correlation=lags / variance))
+            laws.append(AdditiveLaw(max(variance, least), correlation=lags / variance))
         return laws
 
 

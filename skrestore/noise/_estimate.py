@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
@@ -104,8 +105,23 @@ def fit_noise(
     survey = Survey(
         images, getattr(noise, "patch", None) if patch is None else patch, repeats, blurred
     )
+    is_open = noise is None or any(getattr(noise, name) is None for name in noise._fields)
+    if is_open and getattr(noise, "correlation", None) is None and _is_texture(survey, blurred):
+        survey = Survey(survey.images)
+        survey.covariance = None
     model = _choose(survey) if noise is None else clone(noise)
     return model._fit(survey)._filled(images)
+
+
+def _is_texture(survey: Survey, blurred: bool) -> bool:
+    """Whether what looks like correlated noise is a soft scene with no flat area."""
+    if blurred:
+        return survey.has_doubtful_correlation()
+    if not survey.has_doubtful_correlation(most=5.5):
+        return False
+    # Real noise this strong would drown the texture that makes the image uneven.
+    valid = survey.pixels[0][~np.isnan(survey.pixels[0])]
+    return bool(survey.variance(0) > 0.05 * valid.var())
 
 
 def _choose(survey: Survey) -> NoiseModel:
@@ -115,4 +131,10 @@ def _choose(survey: Survey) -> NoiseModel:
         # At one level only the noise's shape tells: speckle in intensity is strongly skewed.
         return SpeckleNoise() if is_positive and 1.5 < survey.skewness() < 2.5 else GaussianNoise()
     names = [name for name in PRICES if is_positive or name != "speckle"]
+    if survey.has_doubtful_correlation():  # A free curve would follow the texture.
+        names = [
+            name
+            for name in names
+            if name == "gaussian" or (name == "speckle" and survey.skewness() > 0.6)
+        ]
     return _NAMED.get(best_form([survey.curve(c) for c in channels], names), TabulatedNoise)()

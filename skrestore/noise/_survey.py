@@ -16,6 +16,8 @@ from ._sampling import sample_blocks, sample_coarse_blocks
 
 # Real noise is neither quite Gaussian nor quite as correlated as measured; see flat_blocks.
 _WHITE_SLACK, _CORRELATED_SLACK = 1.2, 1.25
+# Noise alone makes the median block no more than this many times as busy as the flattest ones.
+_MOST_UNEVEN = 4.0
 
 
 class Survey:
@@ -32,7 +34,8 @@ class Survey:
         self.images = images.central(8) if repeats and images.is_lazy else images.in_memory
         self._is_flat = patch is not None and not repeats
         self._repeats = repeats
-        self._may_be_smooth = (blurred or images.ndim == 1) and patch is None and not repeats
+        self._is_pure = patch is not None or repeats
+        self._may_be_smooth = (blurred or images.ndim == 1) and not self._is_pure
         self._curves: dict[int, Curve] = {}
 
     @cached_property
@@ -82,7 +85,7 @@ class Survey:
             _, variances, freedoms = patch_moments(self.images, channel)
             return float(np.average(variances, weights=freedoms))
         curve = self.curve(channel)
-        if self.has_levels(channel):
+        if self.has_levels(channel) and not self.has_doubtful_correlation():
             form = best_form([curve], ["gaussian", "speckle", "poisson"])
             if form != "gaussian":  # The flattest blocks would be the darkest ones.
                 blocks = self.blocks[channel]
@@ -157,6 +160,16 @@ class Survey:
         curve, blocks = self.curve(channel), self.blocks[channel]
         noise = np.median(curve.variances) * within_box(self.correlation(channel), blocks.shape)
         return bool(np.ptp(curve.levels) > 7 * np.sqrt(noise))
+
+    def has_doubtful_correlation(self, most: float = _MOST_UNEVEN) -> bool:
+        """Whether much of it may be the scene's: unlike noise, texture is uneven in the image."""
+        if self._is_pure or self.covariance is None or self.covariance[0, 1:].any():
+            return False
+        blocks = self.blocks[0]
+        power, levels = self._bands[0].high[blocks.usable], blocks.levels[blocks.usable]
+        readings = [power, power / levels**2] if levels.all() else [power]
+        quantiles = [np.quantile(values, [0.05, 0.5]) for values in readings if len(values)]
+        return all(usual > most * least for least, usual in quantiles)
 
     def need_levels(self, model: str, cure: str) -> None:
         """Raise if there is noise, but no way to see how it depends on the level."""

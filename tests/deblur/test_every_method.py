@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import ndimage, signal
+from skimage.io import imread
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
@@ -151,3 +152,8 @@ def test_different_psfs_are_ranked_only_against_clean_images(clean, rng):
     with pytest.raises(ValueError, match="different PSFs"):
         skr.tune(estimator, grid, damaged)
     assert skr.tune(estimator, grid, damaged, sharp).best_params_ == {"psf__sigma": 1.5}
+
+
+def test_texture_of_shaken_photographs_is_not_taken_for_noise(data):
+    for path in sorted(data.glob("real_blur/levin/*_img.png")):
+        assert skr.InverseFilter(BOX).fit(imread(path)).noise_variance_ < 1, path.name
