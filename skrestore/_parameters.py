@@ -3,9 +3,11 @@
 A rule takes a parameter's name and value, and raises an error that names the cause and the cure.
 """
 
+import itertools
 import math
+import sys
 import textwrap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,6 +16,14 @@ import numpy as np
 Rule = Callable[[str, Any], None]
 
 MAX_WINDOW = 1001
+MAX_WINDOW_PIXELS = 1 << 24
+# For a method that visits every pixel of every window.
+MAX_VISITED_PIXELS = 1 << 16
+MAX_ITERATIONS = 100_000
+MAX_NESTING = 10
+MAX_MEMBERS = 1000
+
+_WINDOWS = ("size", "pilot_size", "block_size")
 
 
 def is_integer(value: object) -> bool:
@@ -22,6 +32,11 @@ def is_integer(value: object) -> bool:
 
 def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _plain(value: Any) -> Any:
+    """A NumPy scalar as a Python one, which compares with any bound without overflow."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _span(low: float, high: float, above: bool) -> str:
@@ -34,7 +49,11 @@ def number(low: float = -math.inf, high: float = math.inf, *, above: bool = Fals
     """A finite number from ``low`` (excluded if ``above``) to ``high``."""
 
     def rule(name: str, value: Any) -> None:
-        valid = is_number(value) and low <= value <= high and abs(value) < 1e308
+        valid = (
+            is_number(value)
+            and -sys.float_info.max <= _plain(value) <= sys.float_info.max
+            and low <= _plain(value) <= high
+        )
         if not valid or (above and value == low):
             raise ValueError(
                 f"{name} must be a finite number{_span(low, high, above)}, got {value!r}."
@@ -102,6 +121,47 @@ def per_axis(name: str, value: Any, ndim: int) -> tuple[Any, ...]:
     return tuple(values)
 
 
+def check_window(name: str, shape: Sequence[int], most: int = MAX_WINDOW_PIXELS) -> None:
+    """Refuse a window or PSF of too many pixels, before anything is allocated for it."""
+    if math.prod(shape) > most:
+        raise ValueError(
+            f"{name} spans {' by '.join(map(str, shape))} pixels, and the limit is {most:,} in "
+            "all. Make it smaller, or downsample the image."
+        )
+
+
+def check_nesting(estimator: object) -> None:
+    """Refuse what ``clone`` and ``repr`` would never finish, such as a member of itself."""
+    level, count = [estimator], 0
+    for _ in range(MAX_NESTING):
+        held = (
+            value
+            for owner in level
+            for name, value in getattr(owner, "__dict__", {}).items()
+            if not (name.startswith("_") or name.endswith("_"))
+        )
+        level = list(itertools.islice(_estimators_in(held), MAX_MEMBERS + 1))
+        count += len(level)
+        if not level:
+            return
+        if count > MAX_MEMBERS:
+            break
+    raise ValueError(
+        f"This {type(estimator).__name__} nests estimators more than {MAX_NESTING} deep, or holds "
+        f"more than {MAX_MEMBERS}. If one contains itself, give it a clone instead."
+    )
+
+
+def _estimators_in(values: Iterable[Any], depth: int = 2) -> Iterator[Any]:
+    """Those among the values, and in their lists of estimators or of (name, estimator) pairs."""
+    for value in values:
+        if isinstance(value, list | tuple):
+            if depth and value and not is_number(value[0]):
+                yield from _estimators_in(value, depth - 1)
+        elif hasattr(value, "get_params") and not isinstance(value, type):
+            yield value
+
+
 def _n_jobs(name: str, value: Any) -> None:
     if value is not None and not (is_integer(value) and value != 0):
         raise ValueError(f"{name} must be a number of threads, or -1 for all, got {value!r}.")
@@ -129,7 +189,7 @@ _SHARED_RULES: dict[str, Rule] = {
     "joint_channels": boolean,
     "noise_variance": optional(each(number(0))),
     "strength": number(0, 1e6),
-    "max_iter": integer(1),
+    "max_iter": integer(1, MAX_ITERATIONS),
     "tol": number(0),
     "random_state": optional(_random_state),
     "spatial_ndim": integer(1, 3),
@@ -140,7 +200,14 @@ _SHARED_RULES: dict[str, Rule] = {
 
 def check_parameters(estimator: object, own_rules: Mapping[str, Rule]) -> None:
     """Apply the shared rules, and the class's own in their place, to what the estimator holds."""
-    check_values(vars(estimator), own_rules)
+    held = vars(estimator)
+    check_nesting(estimator)
+    check_values(held, own_rules)
+    most = getattr(estimator, "_most_window_pixels", MAX_WINDOW_PIXELS)
+    for name in _WINDOWS:
+        if (widths := held.get(name)) is not None:
+            shape = np.ravel(widths).tolist() * (1 if np.ndim(widths) else held["spatial_ndim"])
+            check_window(name, shape, most)
 
 
 def check_values(held: Mapping[str, Any], own_rules: Mapping[str, Rule]) -> None:

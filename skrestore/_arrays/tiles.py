@@ -18,6 +18,7 @@ from .threads import run
 # float32 holds squares, and products of squares with small factors, for magnitudes in here.
 _FLOAT32_RANGE = 1e-12, 1e13
 _LARGEST_TILE = 1 << 30
+MAX_REACHED_PIXELS = 1 << 26
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,14 @@ class Tiling:
     pixels: int = 1 << 18
     stackable: bool = True
     threaded: bool = False
+
+    def __post_init__(self) -> None:
+        # Padding costs this much even for an image of one pixel.
+        if self.padded and math.prod(2 * halo + 1 for halo in self.halo) > MAX_REACHED_PIXELS:
+            raise ValueError(
+                f"The method reaches {self.reach} pixels each way, which covers more than the "
+                f"limit of {MAX_REACHED_PIXELS:,}. Use a smaller size, or fewer levels or passes."
+            )
 
     @property
     def halo(self) -> tuple[int, ...]:

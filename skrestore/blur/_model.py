@@ -13,7 +13,7 @@ from sklearn.exceptions import NotFittedError
 
 from .._arrays.images import Array, Images, read_images
 from .._arrays.missing import fill_missing
-from .._parameters import MAX_WINDOW, Rule, check_parameters, describe_shared
+from .._parameters import MAX_WINDOW, Rule, check_parameters, check_window, describe_shared
 from ..noise._estimate import fit_noise
 from ..noise._model import NoiseModel
 
@@ -149,7 +149,7 @@ def _blurred(plane: Array, kernel: Array) -> Array:
 def check_psf(array: Any, ndim: int) -> Array:
     """A user's PSF as a new float64 array that sums to 1."""
     try:
-        values = np.ma.asarray(array)
+        values = np.ma.array(array, order="K")  # No copy, until the size is checked.
     except ValueError:
         values = np.ma.asarray(None)
     if values.dtype.kind not in "biuf" or values.size == 0:
@@ -165,6 +165,7 @@ def check_psf(array: Any, ndim: int) -> Array:
             f"The PSF has shape {values.shape}, and may be at most {MAX_WINDOW} wide. "
             "Crop it around its centre, which is at shape // 2."
         )
+    check_window("The PSF", values.shape)
     psf = np.array(np.ma.filled(values.astype(np.float64), np.nan), order="C")
     if not np.isfinite(psf).all():
         raise ValueError("The PSF is not finite. Replace its NaN, masked or infinite values by 0.")

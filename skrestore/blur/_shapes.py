@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from .._arrays.images import Array
+from .._parameters import check_window
 
 
 def gaussian(sigmas: Sequence[float]) -> Array:
@@ -16,6 +17,7 @@ def gaussian(sigmas: Sequence[float]) -> Array:
         reach = int(4 * sigma + 0.5)
         line = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2) if reach else np.ones(1)
         lines.append(line / line.sum())
+    check_window("The PSF of this sigma", [len(line) for line in lines])
     return reduce(np.multiply.outer, lines)
 
 

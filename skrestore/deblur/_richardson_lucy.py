@@ -12,7 +12,7 @@ from .._arrays.images import Array
 from .._arrays.threads import run
 from .._arrays.tiles import Tile
 from .._ext import kernel
-from .._parameters import Rule, each, integer, number, optional
+from .._parameters import MAX_ITERATIONS, Rule, each, integer, number, optional
 from ..noise._law import Law
 from ._base import Deconvolver
 from ._problem import Problem
@@ -256,7 +256,7 @@ class RichardsonLucy(Deconvolver):
     _rules: ClassVar[dict[str, Rule]] = {
         **Deconvolver._rules,
         "background": each(number()),
-        "n_iter": optional(integer(1)),
+        "n_iter": optional(integer(1, MAX_ITERATIONS)),
     }
 
     def __init__(

@@ -1,12 +1,14 @@
 """Song and Pearlman's filter, in a rectangle whose sides adapt to the scene."""
 
+import math
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._arrays.images import Array
+from .._arrays.threads import short_spans
 from .._ext import kernel
-from .._parameters import Rule, number
+from .._parameters import MAX_VISITED_PIXELS, Rule, number
 from ..base import Denoiser
 from ..noise._law import Law
 from ._radar import kuan_weight
@@ -61,6 +63,7 @@ class AdaptiveWindowFilter(Denoiser):
     """
 
     _rules: ClassVar[dict[str, Rule]] = {"threshold": number(0, 1e6)}
+    _most_window_pixels = MAX_VISITED_PIXELS
 
     def __init__(
         self,
@@ -101,9 +104,13 @@ class AdaptiveWindowFilter(Denoiser):
             kernel("adaptive").flat_radii(pixels, stride, limit, rule, chosen)
 
         sums, squares = np.zeros_like(pixels), np.zeros_like(pixels)
-        kernel("adaptive").box_sums(
-            pixels, *np.array([strides, largest], np.int64), radii.ravel(), sums, squares
-        )
+        grid = np.array([strides, largest], np.int64)
+        margin, cost = int(grid[0] @ grid[1]), math.prod(2 * radius + 1 for radius in largest)
+        for span in short_spans(margin, plane.size - margin, cost, multiple=512):
+            near = slice(span.start - margin, span.stop + margin)
+            kernel("adaptive").box_sums(
+                pixels[near], *grid, radii[:, near].ravel(), sums[near], squares[near]
+            )
         count = (2 * radii + 1).prod(axis=0, dtype=plane.dtype)
         shift = sums / count
         weight = kuan_weight(pixels + shift, abs(squares / count - shift * shift), noise)

@@ -8,9 +8,10 @@ import numpy as np
 
 from .._arrays import box
 from .._arrays.images import Array, Images
+from .._arrays.threads import short_spans
 from .._arrays.tiles import Tile, Tiling
 from .._ext import kernel
-from .._parameters import Rule, number
+from .._parameters import MAX_VISITED_PIXELS, Rule, number
 from ..base import Denoiser
 from ..noise._correlation import along
 from ..noise._law import Law
@@ -79,6 +80,7 @@ class LMSFilter(Denoiser):
     """
 
     _rules: ClassVar[dict[str, Rule]] = {"learning_rate": number(0, 1)}
+    _most_window_pixels = MAX_VISITED_PIXELS
 
     def __init__(
         self,
@@ -147,11 +149,14 @@ class LMSFilter(Denoiser):
             for axes in (starts, taps)
         )
         errors = np.zeros_like(plane)
-        if steps.any():
+        if not steps.any():
+            return errors
+        path = _back_and_forth(block, plane.shape)
+        for span in short_spans(0, len(corners), len(path) * len(steps), multiple=16):
             kernel("adaptive").lms_errors(
                 plane.ravel(),
-                corners,
-                _back_and_forth(block, plane.shape),
+                corners[span],
+                path,
                 steps[steps != 0],
                 float(self.learning_rate),
                 errors.ravel(),

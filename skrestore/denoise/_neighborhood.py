@@ -9,8 +9,9 @@ import numpy as np
 
 from .._arrays.box import flat_step
 from .._arrays.images import Array
+from .._arrays.threads import short_spans
 from .._ext import kernel
-from .._parameters import Rule, integer, number, odd_width
+from .._parameters import MAX_VISITED_PIXELS, Rule, integer, number, odd_width
 from ..base import Denoiser
 from ..noise._law import Law
 from ._radar import kuan, kuan_weight
@@ -87,6 +88,7 @@ class AdaptiveNeighborhoodFilter(Denoiser):
         "pilot_size": odd_width,
         "n_iter": integer(1, 100),
     }
+    _most_window_pixels = MAX_VISITED_PIXELS
 
     def __init__(
         self,
@@ -143,13 +145,17 @@ def region_moments(
     strides = [flat_step(axis, plane.shape) for axis in np.eye(plane.ndim, dtype=int).tolist()]
     slack = np.maximum(tolerance / 2, np.finfo(plane.dtype).tiny).astype(plane.dtype, copy=False)
     mean, variance = plane.copy(), np.zeros_like(plane)
-    kernel("region").region_moments(
-        *(array.ravel() for array in (plane, guide, slack)),
-        offsets @ np.array(strides, np.int64),
-        adjacent,
-        mean.ravel(),
-        variance.ravel(),
-    )
+    steps = offsets @ np.array(strides, np.int64)
+    margin = int(steps.max())
+    for span in short_spans(margin, plane.size - margin, adjacent.size, multiple=128):
+        near = slice(span.start - margin, span.stop + margin)
+        kernel("region").region_moments(
+            *(array.ravel()[near] for array in (plane, guide, slack)),
+            steps,
+            adjacent,
+            mean.ravel()[near],
+            variance.ravel()[near],
+        )
     return mean, variance
 
 

@@ -1,13 +1,20 @@
 """The moving mean and median: baselines that know nothing of the noise."""
 
+import itertools
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from .._arrays.images import Array
+from .._arrays.threads import interruptible
 from ..base import Denoiser
 from ..noise._law import Law
+
+_VALUES_AT_A_TIME = 1 << 18
 
 
 class _PlainFilter(Denoiser):
@@ -97,4 +104,31 @@ class MedianFilter(_PlainFilter):
     """
 
     def _restore(self, plane: Array, noise: Law) -> Array:
-        return ndimage.median_filter(plane, [2 * radius + 1 for radius in self._radii()])
+        if plane.ndim == 1:  # Here SciPy has a running median.
+            return ndimage.median_filter(plane, 2 * self._radii()[0] + 1)
+        return _median(plane, self._radii())
+
+
+def _median(plane: Array, radii: Sequence[int]) -> Array:
+    """The median of each window that lies inside the plane.
+
+    Not SciPy's filter: it cannot be interrupted, and its memory grows as the window's pixels
+    squared.
+    """
+    windows = sliding_window_view(plane, [2 * radius + 1 for radius in radii])
+    places, count = windows.shape[: plane.ndim], math.prod(windows.shape[plane.ndim :])
+    result = plane.copy()
+    inside = result[tuple(slice(r, r + n) for r, n in zip(radii, places, strict=True))]
+    room, extents = _VALUES_AT_A_TIME // count, []
+    for length in reversed(places):
+        extents.insert(0, min(max(room, 1), length))
+        room //= length
+    spans = [
+        [slice(at, at + extent) for at in range(0, length, extent)]
+        for length, extent in zip(places, extents, strict=True)
+    ]
+    for part in interruptible(itertools.product(*spans)):
+        values = windows[part].copy().reshape(-1, count)
+        values.partition(count // 2)
+        inside[part] = values[:, count // 2].reshape(inside[part].shape)
+    return result

@@ -10,8 +10,9 @@ import numpy as np
 
 from .._arrays import box
 from .._arrays.images import Array
+from .._arrays.threads import interruptible
 from .._ext import kernel
-from .._parameters import Rule, number
+from .._parameters import MAX_VISITED_PIXELS, Rule, number
 from ..base import Denoiser
 from ..noise._law import Law
 from ._lee import law_in_box
@@ -144,6 +145,7 @@ class FrostFilter(_RadarFilter):
     """
 
     _rules: ClassVar[dict[str, Rule]] = {"damping": number(0, 1e6)}
+    _most_window_pixels = MAX_VISITED_PIXELS
 
     def __init__(
         self,
@@ -169,7 +171,7 @@ class FrostFilter(_RadarFilter):
         with np.errstate(over="ignore"):
             rate = np.minimum(ratio.ravel() * float(self.damping), _LARGEST_EXPONENT)
         pull, mass, weight = np.zeros_like(rate), np.ones_like(rate), np.empty_like(rate)
-        for distance, steps in _rings(self._radii(), plane.shape):
+        for distance, steps in interruptible(_rings(self._radii(), plane.shape)):
             np.multiply(rate, -distance, out=weight)
             np.exp(np.maximum(weight, -_LARGEST_EXPONENT, out=weight), out=weight)
             kernel("frost").add_ring(plane.ravel(), weight, steps, pull, mass)

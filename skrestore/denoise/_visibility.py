@@ -228,8 +228,7 @@ def s_type(
     steps = offsets[half] @ [math.prod(plane.shape[axis + 1 :]) for axis in range(plane.ndim)]
     rule = steps.astype(np.int64), squares[half].astype(plane.dtype), table.astype(plane.dtype)
     pixels, margin = plane.ravel(), int(steps.max(initial=0))
-    result = np.empty_like(pixels)
-    result[:margin], result[len(pixels) - margin :] = pixels[:margin], pixels[len(pixels) - margin :]
+    result = pixels.copy()
     for part in short_spans(margin, len(pixels) - margin, len(steps), multiple=1024):
         near = slice(part.start - margin, part.stop + margin)
         # The kernel copies its margins from the input, over the end of the part before.

@@ -138,6 +138,7 @@ class WaveletShrinkage(Denoiser):
         return Tiling(self._reach(), period=2 ** self._depth(), stackable=False)
 
     def _fit(self, images: Images) -> None:
+        self._tiling()  # Too many levels are refused before their filters are built.
         # In sigmas, as (channel, level, *band): a band is low-pass (0) or high-pass (1) per axis.
         if self.threshold is None and self.thresholding == "soft":
             channels = training_channels(images, self._laws(images), self.strength)

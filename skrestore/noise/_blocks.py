@@ -107,8 +107,9 @@ def describe(values: Array, corners: Array) -> Blocks:
     refuse_infinite(max(peak_of(lowest), peak_of(highest)))
     complete = ~np.isnan(lowest)
     unit = float((highest - lowest)[complete].max(initial=0)) or 1.0
-    centered = ((pixels - pixels[0]) / unit).astype(np.float32, copy=False)
-    centered[:, ~complete] = 0
+    centered = pixels - pixels[0]
+    centered[:, ~complete] = 0  # Before scaling: the unit takes no account of these blocks.
+    centered = (centered / unit).astype(np.float32, copy=False)
     coefficients = centered.T @ _transform(shape)
     levels = pixels[0] + coefficients[:, 0].astype(float) * (unit / math.sqrt(len(pixels)))
     levels[~complete] = np.nan

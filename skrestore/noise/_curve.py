@@ -119,9 +119,9 @@ def measure_curve(levels: Array, bands: Bands, slack: float) -> Curve:
     rows = []
     for members in level_bins(levels):
         flat = members[flat_blocks(bands.of(members), slack)]
-        variance = bands.high[flat].mean()
+        variance, low = bands.high[flat].mean(), bands.low[flat].mean()
         # Blocks that are not quite flat tell by their low band how far off their high one may be.
-        doubt = 0.5 * max(bands.low[flat].mean() / max(variance, 1e-300) - 1, 0)
+        doubt = 0.5 * max(low / max(variance, 1e-30 * low, 1e-300) - 1, 0)
         if not bands.is_white:
             # Texture may have the noise's own spectrum, but unlike noise it is uneven.
             doubt += 3 * (1 - len(flat) / len(members)) ** 3
