@@ -36,7 +36,7 @@ kernel_args += cpp.get_supported_arguments(
 )
 
 builds = {'baseline': []}
-if host_machine.cpu_family() == 'x86_64' and cpp.has_argument('-march=x86-64-v3')
+if get_option('avx2') and host_machine.cpu_family() == 'x86_64' and cpp.has_argument('-march=x86-64-v3')
   builds += {'avx2': ['-march=x86-64-v3']}
 endif
 
