@@ -15,8 +15,9 @@ def class_names() -> list[str]:
 
 
 def estimator_class(name: str) -> Any:
-    """The public estimator or model of exactly this name, or ``None``."""
-    found = getattr(_PACKAGE, name) if name in class_names() else None
+    """The public estimator or model of this name, in any letter case, or ``None``."""
+    known = {known.lower(): known for known in class_names()}.get(name.lower())
+    found = None if known is None else getattr(_PACKAGE, known)
     return found if hasattr(found, "get_params") else None
 
 
@@ -24,7 +25,7 @@ def find(name: str) -> Any:
     """The estimator or model that a user means, in any letter case and with any hyphens."""
     names = {known.lower(): known for known in class_names()}
     key = name.lower().replace("-", "").replace("_", "")
-    if found := estimator_class(names.get(key, "")):
+    if found := estimator_class(key):
         return found
     close = [known for known in names if key and key in known][:4]
     close = close or difflib.get_close_matches(key, names)

@@ -11,15 +11,16 @@ from ..io._errors import ImageFileError
 from ._arguments import UsageError
 
 
+def check_report(path: Path) -> None:
+    """Refuse now a report that could not be drawn after the work."""
+    if path.suffix.lower() != ".png":
+        raise UsageError(f"the report is a PNG, so its name must end in .png, got {path}.")
+    if importlib.util.find_spec("matplotlib") is None:
+        raise ImportError("--report needs matplotlib. Install it: pip install matplotlib")
+
+
 def check_extras(arguments: argparse.Namespace) -> None:
-    """Refuse now what would fail only after the work."""
-    if arguments.report is not None:
-        if arguments.report.suffix.lower() != ".png":
-            raise UsageError(
-                f"the report is a PNG, so its name must end in .png: {arguments.report}"
-            )
-        if importlib.util.find_spec("matplotlib") is None:
-            raise ImportError("--report needs matplotlib. Install it: pip install matplotlib")
+    """Refuse now a file that could not be written after the work."""
     for path in filter(None, (arguments.save_model, arguments.report)):
         try:
             check_destination(path, overwrite=arguments.overwrite)

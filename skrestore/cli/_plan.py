@@ -75,7 +75,9 @@ def list_images(paths: Iterable[Path]) -> list[Path]:
             )
         if others := sorted({p.name for p in entries} - {p.name for p in images}):
             more = f" and {len(others) - 3} more" if len(others) > 3 else ""
-            print_note(path, f"Left out, as not image files: {', '.join(others[:3])}{more}.")
+            print_note(
+                path, f"Left out (subfolders and other files): {', '.join(others[:3])}{more}."
+            )
         files += images
     return files
 

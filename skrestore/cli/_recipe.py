@@ -107,6 +107,8 @@ def _parameters(arguments: argparse.Namespace) -> dict[str, Any]:
     for name, value in options.items():
         if value is not None and params.setdefault(name, value) is not value:
             raise UsageError(f"{name} is given both by its own option and by --set. Leave one out.")
+    if params.get("deblur") is False and params.get("psf") is not None:
+        raise UsageError("--deblur no contradicts --blur and --psf. Leave one out.")
     # A name has no fields for --set to reach, and its model has.
     if isinstance(psf := params.get("psf"), str) and psf in BLURS:
         params["psf"] = blur_model(psf)

@@ -14,7 +14,7 @@ from ..io._layout import Layout
 from ..io._picture import Picture
 from ._arguments import UsageError
 from ._console import Console
-from ._extras import check_extras, write_extras
+from ._extras import check_extras, check_report, write_extras
 from ._frames import along_first_axis, check_alike, count_frame_axes, stack_images
 from ._plan import Plan, make_plan
 from ._recipe import Recipe, describe
@@ -25,6 +25,8 @@ _Job = tuple[list[Path], list[Path]]  # The sources of one fit, and the files ma
 def run(arguments: argparse.Namespace) -> int:
     """Restore every input, and return 1 if any failed."""
     plan = make_plan(arguments)
+    if arguments.report is not None:
+        check_report(arguments.report)
     recipe = Recipe(arguments)
     jobs = _divide(plan, recipe, arguments)
     if plan.folder is not None:

@@ -137,7 +137,9 @@ def test_file_names_reach_the_terminal_as_plain_text(capsys):
 def test_every_sample_format_keeps_its_shape_and_type(data):
     fits = pytest.importorskip("astropy.io.fits")
     folders = [data / "formats", data / "formats" / "png", data / "formats" / "tiff"]
-    assert main([*map(str, folders), "-o", "out", "--effort", "fast"]) == 0
+    assert (
+        main([*map(str, folders), "-o", "out", "--method", "LeeFilter", "--noise", "gaussian"]) == 0
+    )
     sources = [path for folder in folders for path in folder.iterdir() if path.is_file()]
     assert len(sources) == len(os.listdir("out")) > 40
     for source in sources:
@@ -145,7 +147,12 @@ def test_every_sample_format_keeps_its_shape_and_type(data):
         if source.suffix in (".png", ".jpg"):
             with Image.open(source) as before, Image.open(target) as after:
                 assert after.size == before.size, source.name
-                assert after.mode == before.mode or before.mode in "1P", source.name
+                if before.has_transparency_data:  # A transparent color becomes alpha.
+                    alphas = (np.asarray(x.convert("RGBA"))[..., 3] for x in (before, after))
+                    np.testing.assert_array_equal(*alphas, source.name)
+                else:
+                    expanded = {"1": "L", "P": "RGB"}.get(before.mode, before.mode)
+                    assert after.mode == expanded, source.name
             continue
         if source.suffix == ".fits":
             before, after = (fits.getdata(path, memmap=False) for path in (source, target))

@@ -87,8 +87,8 @@ def test_failure_is_explained_and_changes_no_file(argv, message, capsys):
 
 
 def test_overwrite_restores_in_place():
-    assert main(["in.png", "out.png"]) == 0
-    assert main(["--overwrite", "in.png", "in.png"]) == 0
+    assert main(["in.png", "out.png", "--effort", "fast"]) == 0
+    assert main(["--overwrite", "in.png", "in.png", "--effort", "fast"]) == 0
     assert folder() == dict.fromkeys(["in.png", "out.png"], Path("out.png").read_bytes())
 
 
@@ -122,5 +122,5 @@ def test_real_microscope_frames_come_closer_to_their_long_exposure(data):
     assert frames
     for frame in frames:
         truth = load(frame.with_name(frame.name.replace("raw1", "gt")))
-        assert main([str(frame), frame.name]) == 0
+        assert main([str(frame), frame.name, "--effort", "fast"]) == 0
         assert mse(load(frame.name), truth) < mse(load(frame), truth) / 2, frame.name

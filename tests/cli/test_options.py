@@ -38,7 +38,7 @@ def image(photo, noisy):
 
 @pytest.mark.parametrize("name", sorted(set(METHODS) - {"FunctionDenoiser"}))
 def test_every_method_is_reached_by_name(name, clean, rng, capsys):
-    stack = rng.normal(clean[50:82, 100:132], 10, (3, 32, 32)).astype("f4")
+    stack = rng.normal(clean[50:82, 100:132] + 100, 10, (3, 32, 32)).astype("f4")
     tifffile.imwrite("stack.tif", stack, imagej=True, metadata={"axes": "TYX"})
     assert command(f"stack.tif out.tif --method {name.lower()} {NEEDS.get(name, '')}") == 0
     assert tifffile.imread("out.tif").shape == stack.shape[name == "FrameAverage" :]
@@ -63,7 +63,7 @@ def test_every_method_is_reached_by_name(name, clean, rng, capsys):
         ),
         ("--method WaveletShrinkage --set wavelet=bior2.2", skr.WaveletShrinkage("bior2.2")),
         (
-            "--method Stabilized --set denoiser__size=7 --set denoiser=LeeFilter",
+            "--method Stabilized --set denoiser__size=7 --set denoiser=leefilter",
             skr.Stabilized(skr.LeeFilter(7)),
         ),
         (
@@ -105,6 +105,7 @@ def test_options_give_what_python_gives(options, estimator, image):
         ("--set psf__sigma=2", "--blur gaussian"),
         ("--blur gaussian --set psf__width=2", "width"),
         ("--noise poisson --set noise=gaussian", "both"),
+        ("--deblur no --blur motion", "contradicts"),
         ("--noise 20", "noise_variance"),
         ("--patch 1,2,3,4", "rows and columns"),
         ("--model model.json --noise poisson", "Leave out --noise"),
