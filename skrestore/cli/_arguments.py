@@ -10,6 +10,7 @@ from .. import __version__
 from ..io._errors import MAX_PIXELS
 
 DEMO_OUTPUT = Path("skrestore-demo.png")
+DEFAULT_MEMORY = 800_000_000
 NOISES = ("gaussian", "poisson", "speckle")
 BLURS = ("gaussian", "motion", "defocus", "freeform")
 DEBLUR = {"auto": "auto", "yes": True, "no": False}
@@ -64,7 +65,7 @@ def _restore_parser() -> argparse.ArgumentParser:
     parser.set_defaults(command="restore")
     # Text, since a Path forgets the trailing slash that marks a folder.
     parser.add_argument(
-        "paths", nargs="+", metavar="INPUT", help="PNG, JPEG, TIFF, FITS or NPY files, or folders"
+        "paths", nargs="+", metavar="INPUT", help="PNG, JPEG, TIFF, FITS, NPY, Zarr, or folders"
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="print only notes and errors")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
@@ -106,6 +107,16 @@ def _restore_parser() -> argparse.ArgumentParser:
     add("--save-model", type=Path, metavar="FILE", help="save the fitted method as JSON")
     add("--report", type=Path, metavar="FILE.png", help="draw what was found and done")
     _add_overwrite(writing)
+
+    add = parser.add_argument_group("large files (TIFF and Zarr)").add_argument
+    add("--memory", type=_size, metavar="SIZE", help="stream a file that needs more (800M)")
+    add(
+        "--scheduler",
+        type=_scheduler,
+        default="threads",
+        metavar="ADDRESS",
+        help="stream on a dask cluster, such as tcp://HOST:8786 (threads)",
+    )
     return parser
 
 
@@ -198,6 +209,23 @@ def _patch(text: str) -> tuple[slice, ...]:
             f"must be ranges of rows and columns, such as 0:64,100:164, got {text!r}"
         )
     return tuple(slice(*(end and int(end) for end in span.groups())) for span in spans if span)
+
+
+def _size(text: str) -> int:
+    match = re.fullmatch(r"(\d{1,15}(?:\.\d+)?) ?([kmgt])(i?)b?", text.lower())
+    if match is None or not float(match[1]):
+        raise argparse.ArgumentTypeError(
+            f"must be a positive size with a unit, such as 800M or 4G, got {text!r}"
+        )
+    return max(int(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2])), 1)
+
+
+def _scheduler(text: str) -> str:
+    if text != "threads" and not re.fullmatch(r"(\w+://)?[^\s/]+:\d{1,5}", text):
+        raise argparse.ArgumentTypeError(
+            f"must be threads, or an address such as tcp://HOST:8786, got {text!r}"
+        )
+    return text
 
 
 def _positive_integer(text: str) -> int:

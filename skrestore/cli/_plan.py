@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..io._errors import ImageFileError
 from ..io._files import SUFFIXES
+from ..io._zarr import is_store
 from ._arguments import UsageError
 from ._console import print_note
 
@@ -37,14 +38,14 @@ def make_plan(arguments: argparse.Namespace) -> Plan:
     if output is None and len(names) > 1:
         output = names.pop()
         # `skrestore *.png --overwrite`, with the output forgotten, must not replace a picture.
-        if len(names) > 1 and os.path.isfile(output):
+        if len(names) > 1 and (os.path.isfile(output) or is_store(Path(output))):
             raise UsageError(f"the last name, {output}, is a file. Name the output with -o.")
     if output is None and not (arguments.save_model or arguments.report):
         raise UsageError("no output is named. Run 'skrestore INPUT OUTPUT', or pass -o FOLDER.")
 
     inputs = [Path(name) for name in names]
     sources = list_images(inputs)
-    is_many = len(inputs) > 1 or inputs[0].is_dir()
+    is_many = len(inputs) > 1 or _holds_files(inputs[0])
     if output is not None and _is_folder(output, is_many):
         folder, suffix = Path(output), _suffix(arguments.format)
         if folder.exists() and not folder.is_dir():
@@ -63,11 +64,11 @@ def list_images(paths: Iterable[Path]) -> list[Path]:
     """Replace each folder by its image files, in the order of the numbers in their names."""
     files = []
     for path in paths:
-        if not path.is_dir():
+        if not _holds_files(path):
             files.append(path)
             continue
         entries = sorted((p for p in path.iterdir() if p.name[0] != "."), key=_natural_order)
-        images = [p for p in entries if p.suffix.lower() in SUFFIXES and not p.is_dir()]
+        images = [p for p in entries if p.suffix.lower() in SUFFIXES and not _holds_files(p)]
         if not images:
             raise ImageFileError(
                 f"the folder {path} holds no file that ends in {', '.join(SUFFIXES)}. "
@@ -87,7 +88,13 @@ def _natural_order(path: Path) -> tuple[list[int | str], str]:
     return [int(part) if part.isdecimal() else part for part in parts], path.name
 
 
+def _holds_files(path: Path) -> bool:
+    return path.is_dir() and not is_store(path)
+
+
 def _is_folder(output: str, is_many: bool) -> bool:
+    if Path(output).suffix.lower() == ".zarr" or is_store(Path(output)):
+        return False
     if output.endswith(("/", os.sep)) or os.path.isdir(output):
         return True
     return is_many and Path(output).suffix.lower() not in SUFFIXES

@@ -49,10 +49,10 @@ class Recipe:
         self.merges_frames = "FrameAverage" in kinds
         self.needs_frames = self.merges_frames or "TemporalFilter" in kinds
 
-    def arrange(self, picture: Picture) -> tuple[Layout, list[str]]:
+    def arrange(self, picture: Picture, kind: type[Layout] = Layout) -> tuple[Layout, list[str]]:
         """Lay out a picture for the method, with a note if a volume has to be taken apart."""
         nodata = self._arguments.nodata
-        layout = Layout(picture, nodata=nodata, **self._axes)
+        layout = kind(picture, nodata=nodata, **self._axes)
         if layout.spatial_ndim == 3 and "spatial_ndim" not in self._axes:
             if self.needs_frames and not count_frame_axes(layout):
                 note = "The slices of the Z stack are taken as frames."
@@ -60,7 +60,7 @@ class Recipe:
                 note = "The method or its PSF is 2-D, so the Z stack is restored slice by slice."
             else:
                 return layout, []
-            return Layout(picture, nodata=nodata, spatial_ndim=2, **self._axes), [note]
+            return kind(picture, nodata=nodata, spatial_ndim=2, **self._axes), [note]
         return layout, []
 
     def arrange_frames(self, pictures: Sequence[Picture], frame: Layout) -> Layout:

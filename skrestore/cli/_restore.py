@@ -18,6 +18,7 @@ from ._extras import check_extras, check_report, write_extras
 from ._frames import along_first_axis, check_alike, count_frame_axes, stack_images
 from ._plan import Plan, make_plan
 from ._recipe import Recipe, describe
+from ._stream import restore_streaming, source_to_stream
 
 _Job = tuple[list[Path], list[Path]]  # The sources of one fit, and the files made of them.
 
@@ -90,6 +91,9 @@ def _restore(
     name, overwrite = sources[0].name, arguments.overwrite
     for target in targets:
         check_writable(target, overwrite=overwrite)
+    if large := source_to_stream(sources, targets, recipe, arguments, console):
+        restore_streaming(large, targets, recipe, arguments, console)
+        return
     image, layouts = _read(sources, targets, recipe, arguments, console)
 
     console.progress(f"Measuring {name}", 0.1)
