@@ -147,7 +147,8 @@ def region_moments(
     mean, variance = plane.copy(), np.zeros_like(plane)
     steps = offsets @ np.array(strides, np.int64)
     margin = int(steps.max())
-    for span in short_spans(margin, plane.size - margin, adjacent.size, multiple=128):
+    cost = adjacent.size * max(*radii, 1)  # A wider window takes more sweeps.
+    for span in short_spans(margin, plane.size - margin, cost, multiple=128):
         near = slice(span.start - margin, span.stop + margin)
         kernel("region").region_moments(
             *(array.ravel()[near] for array in (plane, guide, slack)),

@@ -119,7 +119,8 @@ def _median(plane: Array, radii: Sequence[int]) -> Array:
     places, count = windows.shape[: plane.ndim], math.prod(windows.shape[plane.ndim :])
     result = plane.copy()
     inside = result[tuple(slice(r, r + n) for r, n in zip(radii, places, strict=True))]
-    room, extents = _VALUES_AT_A_TIME // count, []
+    room = _VALUES_AT_A_TIME // count
+    extents: list[int] = []
     for length in reversed(places):
         extents.insert(0, min(max(room, 1), length))
         room //= length
