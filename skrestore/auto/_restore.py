@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
@@ -147,6 +148,11 @@ class AutoRestore(Restorer):
         if evidence <= _CLEAR_EVIDENCE and self.deblur == "auto":
             self._why_not_deblurred = "There may be blur, but it is too unclear to remove unasked."
             return None, beneath
+        if self.deblur == "auto" and _has_glaring_points(images):
+            self._why_not_deblurred = (
+                "There is blur, but very bright points would ring. Try RichardsonLucy."
+            )
+            return None, beneath
         # The family and not the fitted model: a step that fits its PSF allows for the error in it.
         return type(blur)(), beneath
 
@@ -175,6 +181,13 @@ class AutoRestore(Restorer):
 
     def _blind_risk(self, *arguments: Any, **options: Any) -> float:
         return self.pipeline_[-1]._blind_risk(*arguments, **options)
+
+
+def _has_glaring_points(images: Images) -> bool:
+    """Whether a few pixels, such as stars, stand far above the range of all the others."""
+    values = np.concatenate([crop[~np.isnan(crop)] for crop in images.crops()])
+    low, high = np.quantile(values, [0.01, 0.99])
+    return bool(values.max() - high > 5 * (high - low))
 
 
 def restore(image: Any, **params: Any) -> Any:

@@ -19,6 +19,8 @@ _BLOTCHY = 2.0
 
 def coarse_scales(law: Law, ndim: int) -> int:
     """How many times to bin an image with this noise."""
+    if ndim == 3:  # Each scale doubles the margin, which on three axes outweighs the stack itself.
+        return 0
     count = 0
     while count < _MOST_SCALES and within_box(law.correlation, (8,) * ndim) * 8**ndim > _BLOTCHY:
         law, count = _binned_law(AdditiveLaw(1.0, correlation=law.correlation), ndim), count + 1

@@ -45,7 +45,7 @@ class SlidingDCTFilter(BlockwiseDenoiser):
     Where correlated noise is weak at the finest frequencies, ``σ²`` is up to doubled there, which
     keeps checkerboards out of flat areas.
 
-    Where the noise is blotchy, the lowest frequencies come from the same filter on the image binned
+    Where the noise is blotchy (volumes aside), the lowest frequencies come from the image binned
     by 2 and by 4. Noise that three channels share is taken to have passed through a camera, which
     leaves more fine noise near detail than flat areas show, and ``σ`` is then at least half its
     largest value.

@@ -63,3 +63,11 @@ def test_pipeline_is_an_ordinary_one(damage, request):
 def test_volume_gets_a_method_that_takes_volumes(rng):
     volume = rng.normal(100, 10, (16, 32, 32))
     assert skr.restore(volume, spatial_ndim=3, effort="best").std() < 3
+
+
+def test_bright_stars_are_not_deblurred_unasked(clean, rng):
+    scene = clean.copy()
+    scene[20::70, 30::70] = 1e5
+    image = skr.DefocusBlur(3).simulate(scene) + rng.normal(0, 1, scene.shape)
+    assert "would ring" in skr.AutoRestore("fast").fit(image).summary()
+    assert skr.AutoRestore("fast", deblur=True).fit(image).psf_.size > 1
