@@ -173,3 +173,9 @@ def test_any_image_is_restored(cls):
         result = estimator.transform(image)
         missing = is_missing(image)
         assert_restored(result, image, missing.all(axis=0) if cls is skr.FrameAverage else missing)
+
+
+def test_image_far_brighter_than_the_fitted_one_does_not_overflow(rng):
+    image = rng.gamma(50, 1, (12, 12))
+    estimator = skr.EdgeAdaptiveDeconvolution(skr.GaussianBlur(0.7)).fit(1e-30 * image)
+    assert np.isfinite(estimator.transform(image.astype("f4"))).all()

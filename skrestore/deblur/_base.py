@@ -126,6 +126,8 @@ class Deconvolver(Restorer):
     def _problems(self, tile: Tile, laws: Sequence[Law]) -> list[Problem]:
         strength = vars(self).get("strength", 1.0)
         is_coarse = min(self._variances) > _LEAST_FLOAT32_NOISE
+        # In the fitted units, the squares of a far brighter image would overflow float32.
+        is_coarse &= max(float(tile.data.max()), -float(tile.data.min())) < 1e9 * min(self._units)
         operator = Convolution(
             self.psf_,
             tile.data.shape[1:],
