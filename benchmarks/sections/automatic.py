@@ -47,7 +47,7 @@ def quality() -> Table:
     table = Table(
         "restore against a method chosen by hand",
         "Mean PSNR in dB. The synthetic groups are images 1, 3, 5 and 7 of Set12. By hand is "
-        "NonLocalFilter or PlugAndPlayDeconvolution, told the true noise or PSF where there is one.",
+        "NonLocalFilter or PlugAndPlayDeconvolution, told the true noise or PSF if one is known.",
         ["Damage", "Input", "restore", "By hand", "Loss", "Least gain"],
     )
     for name, damaged, clean, method in groups():

@@ -1,6 +1,5 @@
 """Blind deconvolution of photographs that were really shaken."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,7 +13,6 @@ import skrestore as skr
 
 MARGIN = 20
 MOST_RATIO = 3
-NOISES = {"Measured": None, "Given as sigma 2.55": 2.55**2}
 
 
 def aligned_error(image: np.ndarray, sharp: np.ndarray) -> float:
@@ -25,39 +23,32 @@ def aligned_error(image: np.ndarray, sharp: np.ndarray) -> float:
     return float(np.mean(difference[MARGIN:-MARGIN, MARGIN:-MARGIN] ** 2))
 
 
-def errors(shaken: np.ndarray, sharp: np.ndarray, psf: np.ndarray) -> list[float]:
-    methods = (skr.PlugAndPlayDeconvolution(psf=psf, noise_variance=v) for v in NOISES.values())
-    return [aligned_error(method.fit_transform(shaken), sharp) for method in methods]
-
-
 def tables() -> Iterator[Table]:
     # The recorded kernels act by correlation.
     kernels = [np.load(path)[::-1, ::-1] for path in find("kernels/levin09_*.npy")]
-    results, seconds = [], []
+    errors = []
     for scene, sharp in enumerate(load("real_blur/levin/gt/im*.png"), 1):
         photographs = load(f"real_blur/levin/im{scene}_kernel*_img.png")
         for shaken, kernel in zip(photographs, kernels, strict=True):
-            start = time.process_time()
-            found = skr.FreeformBlur().fit(shaken).psf_
-            seconds.append(time.process_time() - start)
-            results.append([errors(shaken, sharp, psf) for psf in (kernel, found)])
+            methods = (
+                skr.PlugAndPlayDeconvolution(psf=psf) for psf in (kernel, skr.FreeformBlur())
+            )
+            errors.append([aligned_error(m.fit_transform(shaken), sharp) for m in methods])
     table = Table(
         "Camera shake",
-        f"The {len(results)} shaken photographs of Levin et al. (2009), restored by "
-        "PlugAndPlayDeconvolution: PSNR in dB with each kernel, and the ratio of their squared "
-        f"errors, after alignment and without a margin of {MARGIN} pixels. FreeformBlur has its "
-        f"default size, and takes {np.median(seconds):.1f} s of processor time. Its constants "
-        "were chosen with some of these photographs.",
-        ["Noise", "Recorded", "FreeformBlur", "Median (worst)", f"Within {MOST_RATIO}×", "Target"],
+        f"The {len(errors)} shaken photographs of Levin et al. (2009), restored by "
+        "PlugAndPlayDeconvolution at its defaults: PSNR in dB with each kernel, and the ratio of "
+        f"their squared errors, after alignment and without a margin of {MARGIN} pixels. "
+        "FreeformBlur's constants were chosen with some of these photographs.",
+        ["Recorded", "FreeformBlur", "Median (worst)", f"Within {MOST_RATIO}×", "Target"],
     )
-    for name, (recorded, blind) in zip(NOISES, np.transpose(results), strict=True):
-        ratios = blind / recorded
-        share = 100 * np.mean(ratios <= MOST_RATIO)
-        table.add(
-            name,
-            *(f"{np.mean(10 * np.log10(255**2 / error)):.2f}" for error in (recorded, blind)),
-            f"{np.median(ratios):.2f} ({ratios.max():.2f})",
-            f"{share:.0f}%",
-            at_least(share, 80, "%") if NOISES[name] is None else "",
-        )
+    recorded, blind = np.transpose(errors)
+    ratios = blind / recorded
+    share = 100 * np.mean(ratios <= MOST_RATIO)
+    table.add(
+        *(f"{np.mean(10 * np.log10(255**2 / error)):.2f}" for error in (recorded, blind)),
+        f"{np.median(ratios):.2f} ({ratios.max():.2f})",
+        f"{share:.0f}%",
+        at_least(share, 80, "%"),
+    )
     yield table

@@ -54,7 +54,7 @@ def tables() -> Iterator[Table]:
 def growth() -> Table:
     table = Table(
         "Growth with size",
-        "transform on float32. The large image is 2048², or 640² for the last nine methods, and the "
+        "transform on float32. The large image is 2048², or 640² for the last nine, and the "
         "small one has a tenth of its pixels. The stack holds the large one as images of 64².",
         ["Method", "Large, ms", "Time ÷ small", "Memory ÷ small", "Stack ÷ large"],
     )

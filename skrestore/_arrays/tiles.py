@@ -130,11 +130,17 @@ def _cut(shape: tuple[int, ...], tiling: Tiling) -> list[Region]:
     extents = list(shape)
     if tiling.reach is not None:
         halo = tiling.halo
+        # A method with its own threads gains no speed from tiles, but holds many copies of each.
+        halos_wide = 10 if tiling.threaded else 24
         # Cutting rows also costs strided copies and short inner loops.
         costs = [h + 0.5 for h in halo[:-1]] + [halo[-1] + 24]
         while (pixels := math.prod(extents)) > tiling.pixels:
             least = (
-                24 if pixels <= 16 * tiling.pixels else 6 if pixels <= 128 * tiling.pixels else 2
+                halos_wide
+                if pixels <= 16 * tiling.pixels
+                else 6
+                if pixels <= 128 * tiling.pixels
+                else 2
             )
             axes = [
                 a for a, n in enumerate(extents) if n >= max(least * halo[a], 2 * tiling.period)

@@ -27,7 +27,7 @@ from .._parameters import (
 from ..base import Restorer
 from ..blur._model import BlurModel, check_psf
 from ..denoise._coarse_scales import _MOST_SCALES
-from ..noise._model import NoiseModel
+from ..noise._model import NoiseModel, correlation_rule
 from ..temporal._base import SequenceRestorer
 
 
@@ -46,18 +46,11 @@ def check_estimator(estimator: Any) -> None:
         # A measured field stands in for its parameter, and so obeys the same rule.
         check_values({name[:-1]: v for name, v in held.items() if name.endswith("_")}, rules)
         for name in "correlation", "correlation_":
-            optional(_bounded_correlation, "white")(name, held.get(name))
+            correlation_rule(name, held.get(name))
     elif isinstance(estimator, Restorer) and "n_channels_in_" in held:
         _check_fitted(estimator)
     elif isinstance(estimator, Restorer) and any("_" in (name[0], name[-1]) for name in held):
         raise ValueError("it is only partly fitted. Call fit again.")
-
-
-def _bounded_correlation(name: str, value: Any) -> None:
-    # A huge one overflows to NaN, among which the search for similar patches finds no place.
-    # A measured one may pass 1 by chance.
-    if abs(np.asarray(value, float)).max() > 2:
-        raise ValueError(f"{name} has values far outside -1 to 1, which no correlation has.")
 
 
 def _check_steps(steps: Any) -> None:

@@ -292,7 +292,7 @@ def correlation_rule(name: str, value: Any) -> None:
     if value is None or (isinstance(value, str) and value == "white"):
         return
     array = np.asarray(value)
-    if array.dtype.kind in "iuf" and array.ndim and array.size and (abs(array) <= 1 + 1e-6).all():
+    if array.dtype.kind in "iuf" and array.ndim and array.size and (abs(array) < 2).all():
         # With channel axes in front, the first channel's own correlation stands for the rest.
         for lags in (array, array[0, 0]) if array.ndim > 2 else (array,):
             center = lags[tuple(n // 2 for n in lags.shape)]

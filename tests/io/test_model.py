@@ -231,7 +231,7 @@ def test_file_cannot_give_a_pipeline_a_cache(path):
             skr.NonLocalFilter(),
             "noise_",
             skr.GaussianNoise(64, correlation=[[1e40, 1, 1e40]]),
-            "far outside",
+            "from -1 to 1",
         ),
         (skr.NonLocalFilter(), "_levels", [np.nan], "_levels"),
         (skr.RichardsonLucy(psf=BLUR, n_iter=2), "psf_", np.ones(3), "PSF has 1 axes"),

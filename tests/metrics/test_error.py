@@ -14,7 +14,9 @@ nmse = metrics.normalized_mean_squared_error
 shifted_mse = metrics.shift_invariant_mean_squared_error
 
 
-@pytest.fixture(params=metrics.__all__)
+@pytest.fixture(
+    params=[name for name in metrics.__all__ if name != "acutance"]
+)  # It has no reference.
 def measure(request):
     """Each public measure, as a function of two images."""
     function = getattr(metrics, request.param)
