@@ -19,9 +19,9 @@ from ._progress import steps
 # The denoiser's sigma at the first and the last step, in units of the Wiener filter's error.
 _FIRST_SIGMA, _LAST_SIGMA = 2.2, 1.1
 # How hard the denoised image pulls, against the data, per unit of its inverse variance.
-_PULL = 0.42
+_PULL = 0.43
 # The default prior is the fast denoiser for all but the last few steps.
-_FINE_STEPS = 7
+_FINE_STEPS = 9
 # The share of what the denoiser removed that the next step gives back. All of it, as in plain ADMM,
 # can oscillate under a denoiser that is not a true proximal map.
 _DUAL = 0.5
@@ -34,7 +34,7 @@ class PlugAndPlayDeconvolution(Deconvolver):
     ----------
     denoiser : transformer, callable or None, default=None
         The prior. It is given images scaled to noise of sigma 1. ``None`` is `SlidingDCTFilter`,
-        followed in 2-D by `NonLocalFilter` for the last seven steps.
+        followed in 2-D by `NonLocalFilter` for the last nine steps.
     n_iter : int, default=12
         The number of steps.
     $shared
