@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -40,3 +41,11 @@ def clean():
 def noisy(clean):
     """``clean`` under white noise of sigma 20."""
     return clean + np.random.default_rng(1).normal(0, 20, clean.shape)
+
+
+@pytest.fixture
+def ctrl_c_works():
+    """A test run that was started in the background inherits an ignored SIGINT."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)

@@ -186,6 +186,7 @@ def test_streaming_starts_by_itself_and_measures_the_file(monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("output", ["out.tif", "out.zarr"])
+@pytest.mark.usefixtures("ctrl_c_works")
 def test_ctrl_c_leaves_nothing(output, monkeypatch, capsys):
     blocks = _stream._Result.blocks
 
