@@ -30,6 +30,8 @@ templates_path = ["_templates"]
 default_role = "py:obj"
 rst_prolog = ".. currentmodule:: skrestore\n"
 
+smartquotes = False  # It would curl the quotes in default="auto".
+
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"

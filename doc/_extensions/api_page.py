@@ -1,5 +1,6 @@
 """Write the API page from the package's exports, so that a new name needs no line in the manual."""
 
+import inspect
 from pathlib import Path
 
 import skrestore
@@ -49,7 +50,10 @@ def page():
     lines = [INTRODUCTION, ".. currentmodule:: skrestore\n"]
     for heading, names in names_by_job().items():
         lines += [heading, "-" * len(heading), ""]
-        lines += [".. autosummary::", "   :toctree:", "   :nosignatures:", ""]
+        if heading == HEADINGS["metrics"]:
+            lines += [inspect.getdoc(skrestore.metrics), ""]  # The rules that they share.
+        lines += [".. autosummary::", "   :toctree:", "   :nosignatures:"]
+        lines += [f"   :caption: {heading}", ""]
         lines += [f"   {name.removeprefix('skrestore.')}" for name in names] + [""]
     return "\n".join(lines)
 
