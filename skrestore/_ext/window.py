@@ -3,16 +3,20 @@
 The caller pads the array by the box's radius. The margin of a result is finite but meaningless.
 """
 
+# The annotations of local variables are for Pythran, which compiles far faster with them.
+# mypy: disable-error-code="annotation-unchecked, no-redef"
+
 import numpy as np
 
-CHUNK = 1024
+CHUNK = 256
 
 
-def _lee_rule(value, mean, variance, c0, c1, c2, half_scale, tiny):
+def _lee_rule(mean, variance, c0, c1, c2, half_scale, tiny):
+    """The two sides of the fraction that weights a pixel against its local mean."""
     # a + |a| is 2 max(a, 0), and vectorises better. The constants come halved.
     half_noise = c0 + (c1 + c2 * mean) * mean
     signal = variance - (half_noise + abs(half_noise))
-    return half_scale * (signal + abs(signal)), abs(variance) + tiny, value - mean
+    return half_scale * (signal + abs(signal)), variance + tiny
 
 
 # pythran export scan(float32[:], float32[:], float32[:], int64[:], int, float32[:])
@@ -27,63 +31,91 @@ def scan(x, out, variance_out, steps, radius: int, rule) -> None:
     c0, c1, c2, half_scale, tiny = rule[0], rule[1], rule[2], rule[3], rule[4]
     per_column = real(1.0 / (2 * len(steps) + 1))
     per_row = real(1.0 / (2 * radius + 1))
-    means = np.zeros(CHUNK + 2 * radius, x.dtype)
-    variances = np.zeros(CHUNK + 2 * radius, x.dtype)
-    sums = np.zeros(CHUNK + 2 * radius, x.dtype)
-    squares = np.zeros(CHUNK + 2 * radius, x.dtype)
-    wants_moments = len(variance_out) > 0
-    middle = max(radius, 0)
+    # Two pairs of taps are summed in registers, which is all of a 5 × 5 box. Any others are summed
+    # beforehand, in memory. A pair that the box lacks has the offset or the weight zero.
+    near = steps[0] if len(steps) > 0 else 0
+    far = steps[1] if len(steps) > 1 else 0
+    zero, inner, outer = real(0), real(radius > 0), real(radius > 1)
+    middle = max(radius, 2)
+    means: type(x) = np.zeros(CHUNK + 2 * middle, x.dtype)
+    variances: type(x) = np.zeros(CHUNK + 2 * middle, x.dtype)
+    column_sums: type(x) = np.zeros(CHUNK + 2 * radius, x.dtype)
+    column_squares: type(x) = np.zeros(CHUNK + 2 * radius, x.dtype)
+    sums: type(x) = np.zeros(CHUNK, x.dtype)
+    squares: type(x) = np.zeros(CHUNK, x.dtype)
+    box_means: type(x) = np.zeros(CHUNK, x.dtype)
+    box_variances: type(x) = np.zeros(CHUNK, x.dtype)
     margin = radius
     for step in steps:
         margin = max(margin, step + radius)
     for j in range(min(margin, len(x))):
         out[j] = x[j]
-        out[len(x) - 1 - j] = x[len(x) - 1 - j]
+    last = max(len(x) - margin, 0)
+    for j in range(len(x) - last):
+        out[last + j] = x[last + j]
 
     for start in range(margin, len(x) - margin, CHUNK):
         count = min(CHUNK, len(x) - margin - start)
-        # Sums are centred on a pixel: E[x²] - E[x]² cancels in float32 on a bright background.
+        # Sums are centered on a pixel: E[x²] - E[x]² cancels in float32 on a bright background.
         first = max(start - radius, 0)
-        for step in steps:
-            above = max(first - step, 0)
-            below = max(first + step, 0)
+        for i in range(2, len(steps)):
+            above = max(first - steps[i], 0)
+            below = max(first + steps[i], 0)
             for j in range(count + 2 * radius):
-                a = x[above + j] - x[first + j]
-                b = x[below + j] - x[first + j]
-                sums[j] += a + b
-                squares[j] += a * a + b * b
+                a: type(zero) = x[above + j] - x[first + j]
+                b: type(zero) = x[below + j] - x[first + j]
+                column_sums[j] = (column_sums[j] if i > 2 else zero) + (a + b)
+                column_squares[j] = (column_squares[j] if i > 2 else zero) + (a * a + b * b)
+        near_above = max(first - near, 0)
+        near_below = max(first + near, 0)
+        far_above = max(first - far, 0)
+        far_below = max(first + far, 0)
+        column = max(middle - radius, 0)
         for j in range(count + 2 * radius):
-            shift = sums[j] * per_column
-            means[j] = x[first + j] + shift
-            variances[j] = (squares[j] - sums[j] * shift) * per_column
-            sums[j] = real(0)
-            squares[j] = real(0)
+            a: type(zero) = x[near_above + j] - x[first + j]
+            b: type(zero) = x[near_below + j] - x[first + j]
+            c: type(zero) = x[far_above + j] - x[first + j]
+            d: type(zero) = x[far_below + j] - x[first + j]
+            shift: type(zero) = (column_sums[j] + (a + b) + (c + d)) * per_column
+            power: type(zero) = (column_squares[j] + a * a + b * b) + (c * c + d * d)
+            means[column + j] = x[first + j] + shift
+            variances[column + j] = power * per_column - shift * shift
 
         # The box's variance is the variance of its columns' means plus their mean variance.
-        for k in range(1, radius + 1):
+        low = max(middle - 2, 0)
+        for k in range(3, radius + 1):
             left = max(radius - k, 0)
             right = max(radius + k, 0)
             for j in range(count):
-                c = means[left + j] - means[middle + j]
-                d = means[right + j] - means[middle + j]
-                sums[j] += c + d
-                squares[j] += c * c + d * d + (variances[left + j] + variances[right + j])
-
-        at = max(start, 0)
+                a: type(zero) = means[left + j] - means[low + j + 2]
+                b: type(zero) = means[right + j] - means[low + j + 2]
+                within: type(zero) = variances[left + j] + variances[right + j]
+                sums[j] = (sums[j] if k > 3 else zero) + (a + b)
+                squares[j] = (squares[j] if k > 3 else zero) + (a * a + b * b + within)
         for j in range(count):
-            offset = sums[j] * per_row
-            mean = means[middle + j] + offset
-            variance = (squares[j] + variances[middle + j]) * per_row - offset * offset
-            sums[j] = real(0)
-            squares[j] = real(0)
-            if wants_moments:
-                out[at + j] = mean
-                variance_out[at + j] = abs(variance)
-            else:
-                top, bottom, rest = _lee_rule(
-                    x[at + j], mean, variance, c0, c1, c2, half_scale, tiny
-                )
-                out[at + j] = mean + real(top / bottom) * rest
+            a: type(zero) = means[low + j + 1] - means[low + j + 2]
+            b: type(zero) = means[low + j + 3] - means[low + j + 2]
+            c: type(zero) = means[low + j] - means[low + j + 2]
+            d: type(zero) = means[low + j + 4] - means[low + j + 2]
+            shift: type(zero) = (sums[j] + inner * (a + b) + outer * (c + d)) * per_row
+            power: type(zero) = squares[j] + variances[low + j + 2]
+            power += inner * (variances[low + j + 1] + variances[low + j + 3] + a * a + b * b)
+            power += outer * (variances[low + j] + variances[low + j + 4] + c * c + d * d)
+            box_means[j] = means[low + j + 2] + shift
+            box_variances[j] = abs(power * per_row - shift * shift)
+
+        # In a loop of its own, the division does not wait for the sums.
+        at = max(start, 0)
+        if len(variance_out) > 0:
+            for j in range(count):
+                out[at + j] = box_means[j]
+                variance_out[at + j] = box_variances[j]
+        else:
+            for j in range(count):
+                mean: type(zero) = box_means[j]
+                variance: type(zero) = box_variances[j]
+                top, bottom = _lee_rule(mean, variance, c0, c1, c2, half_scale, tiny)
+                out[at + j] = mean + real(top / bottom) * (x[at + j] - mean)
 
 
 # pythran export shrink(float32[:], float32[:], float32[:], float32[:])
@@ -92,8 +124,8 @@ def shrink(x, mean, variance, rule) -> None:
     """Lee's rule from moments computed elsewhere. The result replaces ``mean``."""
     c0, c1, c2, half_scale, tiny = rule[0], rule[1], rule[2], rule[3], rule[4]
     for j in range(len(x)):
-        top, bottom, rest = _lee_rule(x[j], mean[j], variance[j], c0, c1, c2, half_scale, tiny)
-        mean[j] += x.dtype.type(top / bottom) * rest
+        top, bottom = _lee_rule(mean[j], variance[j], c0, c1, c2, half_scale, tiny)
+        mean[j] += x.dtype.type(top / bottom) * (x[j] - mean[j])
 
 
 def _slide(x, enter, leave, base, sums, squares, with_squares):
