@@ -278,7 +278,10 @@ class Denoiser(Restorer):
         return vars(self).get("strength", 1.0)
 
     def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array] | Array:
-        """The formula, for a method that needs more of the tile than one channel's pixels."""
+        """The formula, for a method that needs more of the tile than one channel's pixels.
+
+        Each channel's result may be shaped like its plane, or like `Tile.as_stack` of it.
+        """
         return [self._restore(plane, law) for plane, law in zip(tile.data, laws, strict=True)]
 
     def _fit_images(self, images: Images) -> Self:
@@ -319,12 +322,13 @@ class Denoiser(Restorer):
             if self._handles(law):
                 seen.append(law if strength == 1 else law.stronger(strength))
             else:
-                plane, blank = law.set_aside(plane)
+                plane, blank = _set_aside(law, plane, tile)
                 plane = law.stabilize(plane)
                 seen.append(AdditiveLaw(float(strength) ** 2, correlation=law.stable_correlation))
             planes.append(plane)
             blanks.append(blank)
-        restored = list(self._restore_channels(replace(tile, data=_stack(planes)), seen))
+        results = self._restore_channels(replace(tile, data=_stack(planes)), seen)
+        restored = [result.reshape(tile.data.shape[1:]) for result in results]
         for channel, (law, blank) in enumerate(zip(laws, blanks, strict=True)):
             if not self._handles(law):
                 leftover = self._leftover[channel % len(self._leftover)]
@@ -332,6 +336,15 @@ class Denoiser(Restorer):
             if blank is not None:
                 restored[channel][blank] = 0
         return _stack(restored)
+
+
+def _set_aside(law: Law, plane: Array, tile: Tile) -> tuple[Array, Array | None]:
+    """`Law.set_aside`, with no image's stand-ins taken from the one that it is joined to."""
+    pairs = [law.set_aside(image) for image in tile.as_stack(plane)]
+    if all(blank is None for _, blank in pairs):
+        return plane, None
+    blanks = [np.zeros(image.shape, bool) if blank is None else blank for image, blank in pairs]
+    return np.concatenate([image for image, _ in pairs]), np.concatenate(blanks)
 
 
 def _stack(planes: Sequence[Array]) -> Array:

@@ -212,6 +212,20 @@ def test_leading_axes_are_samples(estimator):
     assert_array_equal(result[1, 2], estimator.transform(stack[1, 2]))
 
 
+@every(Denoiser)
+@pytest.mark.parametrize("shape", [(3, 50), (3, 21, 18), (2, 9, 10, 11)], ids=str)
+def test_images_of_a_stack_do_not_affect_each_other(estimator, shape):
+    if len(shape) - 1 not in estimator._dimensions:
+        pytest.skip("not a number of axes that it takes")
+    stack = frame(shape) * np.reshape([1, 30, 0.1][: shape[0]], [-1] + [1] * (len(shape) - 1))
+    stack[1, :4] = 0  # Speckle's logarithm needs stand-ins here.
+    stack[0, -1] = np.nan
+    noise = {"noise": skr.SpeckleNoise(50)} if "noise" in estimator.get_params() else {}
+    estimator.set_params(spatial_ndim=len(shape) - 1, channel_axis=None, **noise).fit(stack)
+    apart = [estimator.transform(image) for image in stack]
+    assert_allclose(estimator.transform(stack), apart, rtol=1e-6, atol=1e-6)
+
+
 @every(having="noise")
 def test_fit_pools_all_images(estimator):
     images = [frame(sigma=9), frame(sigma=11, seed=1)]

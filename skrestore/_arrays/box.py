@@ -1,7 +1,7 @@
 """Statistics in a sliding box, on arrays of up to three axes.
 
 Except in ``reflected_mean``, the array must already be padded by the box's radii: the margin of
-a result is finite but meaningless.
+a result is finite but meaningless. An axis before those that the radii name is one of images.
 """
 
 import itertools
@@ -23,6 +23,16 @@ def flat_step(direction: Sequence[int], shape: Sequence[int]) -> int:
     return sum(step * math.prod(shape[axis + 1 :]) for axis, step in enumerate(direction))
 
 
+def pad(x: Array, radii: Sequence[int]) -> Array:
+    """Add a margin by reflection."""
+    return np.pad(x, [(0, 0)] * (x.ndim - len(radii)) + [(r, r) for r in radii], mode="symmetric")
+
+
+def trim(x: Array, radii: Sequence[int]) -> Array:
+    """A view without the margin."""
+    return x[(..., *(slice(r, -r or None) for r in radii))]
+
+
 def _is_small(radii: Sequence[int]) -> bool:
     return math.prod(2 * r + 1 for r in radii[:-1]) + 2 * radii[-1] + 1 <= _MOST_DIRECT_TAPS
 
@@ -36,8 +46,10 @@ def _steps(radii: tuple[int, ...], shape: tuple[int, ...]) -> Array:
 
 
 def _as_volume(x: Array, radii: Sequence[int]) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    spare = 3 - x.ndim
-    return (1,) * spare + x.shape, (0,) * spare + tuple(map(int, radii))
+    spare = 3 - len(radii)
+    # Running sums start afresh in each slice, so one image's rounding never reaches the next.
+    _, height, width = (1,) * spare + x.shape[-len(radii) :]
+    return (x.size // (height * width), height, width), (0,) * spare + tuple(map(int, radii))
 
 
 def _running(x: Array, radii: Sequence[int], variance: Array, base: float) -> Array:
@@ -54,13 +66,12 @@ def mean(x: Array, radii: Sequence[int]) -> Array:
 
 def reflected_mean(x: Array, radii: Sequence[int]) -> Array:
     """The moving average of an unpadded array, whose borders reflect."""
-    padded = np.pad(x, [(r, r) for r in radii], mode="symmetric")
-    return mean(padded, radii)[tuple(slice(r, r + n) for r, n in zip(radii, x.shape, strict=True))]
+    return trim(mean(pad(x, radii), radii), radii)
 
 
 def _scan(x: Array, radii: Sequence[int], variance: Array, rule: Array) -> Array:
     out = np.empty(x.shape, x.dtype)
-    steps = _steps(tuple(radii), x.shape)
+    steps = _steps(tuple(radii), x.shape[-len(radii) :])
     kernel("window").scan(x.ravel(), out.ravel(), variance.ravel(), steps, radii[-1], rule)
     return out
 

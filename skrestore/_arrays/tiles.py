@@ -36,8 +36,9 @@ class Tiling:
         Tiles start at multiples of this, so that a grid of blocks is tied to the image's origin.
     pixels : int
         The preferred size of a tile.
-    stackable : bool
-        Whether small padded images may be joined along their first axis into one tile.
+    stackable : bool or None
+        Whether small images may be joined along their first axis into one tile. By default padded
+        ones are. Without padding, the method must keep them apart, with `Tile.as_stack`.
     threaded : bool
         Whether the method runs its own threads, and so takes one tile at a time.
     """
@@ -46,7 +47,7 @@ class Tiling:
     padded: bool = True
     period: int = 1
     pixels: int = 1 << 18
-    stackable: bool = True
+    stackable: bool | None = None
     threaded: bool = False
 
     def __post_init__(self) -> None:
@@ -76,12 +77,20 @@ class Tile:
         Which pixels are stand-ins.
     n_threads : int
         How many threads the method may use.
+    n_images : int
+        How many images of one shape are joined along the first axis of space. They share ``origin``.
     """
 
     data: Array
     origin: tuple[int, ...]
     missing: Array | None = None
     n_threads: int = 1
+    n_images: int = 1
+
+    def as_stack(self, values: Array) -> Array:
+        """See ``(..., *space)`` values like the tile's as ``(..., image, *space)``."""
+        ndim = self.data.ndim - 1
+        return values.reshape(*values.shape[:-ndim], self.n_images, -1, *self.data.shape[2:])
 
 
 def restore_batch(
@@ -91,14 +100,18 @@ def restore_batch(
     n_threads: int,
     origin: Sequence[int] | None = None,
 ) -> Array:
-    """Apply ``restore`` to every tile; the result is shaped like ``batch.data``."""
+    """Apply ``restore`` to every tile; the result is shaped like ``batch.data``.
+
+    What ``restore`` returns need only have the size and the order of the tile's pixels.
+    """
     result = batch.empty_result()
     n_samples = len(batch.data)
     cores = _cut(batch.shape, tiling)
     is_padded = tiling.padded and tiling.reach is not None
     group = 1
-    if is_padded and tiling.stackable and len(cores) == 1:
-        group = max(tiling.pixels // math.prod(batch.shape), 1)
+    if len(cores) == 1 and (is_padded if tiling.stackable is None else tiling.stackable):
+        region = _with_margin(cores[0], batch.shape, tiling, is_padded)
+        group = max(tiling.pixels // math.prod(span.stop - span.start for span in region), 1)
     tasks = [(slice(i, i + group), core) for i in range(0, n_samples, group) for core in cores]
     one_at_a_time = tiling.threaded and (n_samples < 4 * n_threads or len(cores) > 1)
     inner_threads = n_threads if one_at_a_time or len(tasks) == 1 else 1
@@ -110,7 +123,7 @@ def restore_batch(
         joined = (len(data), -1, *data.shape[3:])
         start = tuple(r.start + o for r, o in zip(region, origin or (0,) * len(core), strict=True))
         holes = None if missing is None else missing.reshape(joined)
-        restored = restore(Tile(data.reshape(joined), start, holes, inner_threads))
+        restored = restore(Tile(data.reshape(joined), start, holes, inner_threads, data.shape[1]))
         inside = (slice(None), slice(None), *_relative(core, region))
         target = result[(samples, slice(None), *core)].swapaxes(0, 1)
         target[...] = restored.reshape(data.shape)[inside]

@@ -1,4 +1,7 @@
-"""Statistics of large windows, taken on a coarse grid of cells that starts at the origin."""
+"""Statistics of large windows, taken on a coarse grid of cells that starts at the origin.
+
+The first axis of every array is one of images.
+"""
 
 from collections.abc import Sequence
 
@@ -17,7 +20,7 @@ def window_reach(size: int) -> int:
 
 def cell_sums(values: Array) -> Array:
     """The sum over each cell. Those at the far ends may be partial."""
-    for axis in range(values.ndim):
+    for axis in range(1, values.ndim):
         lines = np.moveaxis(values, axis, 0)
         sums = lines[::CELL].astype(np.float64)
         for k in range(1, CELL):
@@ -27,8 +30,8 @@ def cell_sums(values: Array) -> Array:
 
 
 def window_sums(cells: Array, sizes: Sequence[int]) -> Array:
-    """Sums over ``sizes`` pixels around each cell, on the first axes; end cells count in part."""
-    for axis, size in enumerate(sizes):
+    """Sums over ``sizes`` pixels around each cell, on the axes of space; end cells count in part."""
+    for axis, size in enumerate(sizes, start=1):
         radius = (size + CELL) // (2 * CELL)
         shares = np.clip((size / CELL + 1) / 2 - abs(np.arange(-radius, radius + 1)), 0, 1)
         cells = ndimage.correlate1d(cells, shares, axis, mode="constant")
@@ -37,7 +40,7 @@ def window_sums(cells: Array, sizes: Sequence[int]) -> Array:
 
 def spread(cells: Array, shape: Sequence[int]) -> Array:
     """Interpolate linearly from the centres of cells to pixels."""
-    for axis, length in reversed(list(enumerate(shape))):
+    for axis, length in reversed(list(enumerate(shape))[1:]):
         position = np.clip((np.arange(length) + 0.5) / CELL - 0.5, 0, cells.shape[axis] - 1)
         below = position.astype(int)
         share = (position - below).astype(cells.dtype).reshape(-1, *[1] * (len(shape) - axis - 1))

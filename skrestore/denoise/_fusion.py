@@ -3,13 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .._arrays.images import Array, Batch, Images
 from .._arrays.probe import draw_seed
-from .._arrays.threads import thread_count
 from .._arrays.tiles import Tile, Tiling, restore_batch
 from .._parameters import Rule, per_axis
 from ..base import Denoiser
@@ -204,8 +204,8 @@ class Fusion(Denoiser):
 
         def collect(tile: Tile) -> Array:
             data = np.stack([law.normalize(x) for law, x in zip(laws, tile.data, strict=True)])
-            normal = Tile(data, tile.origin, tile.missing, tile.n_threads)
-            for c, (results, responses, valid) in enumerate(self._candidates(normal, laws)):
+            candidates = self._candidates(replace(tile, data=data), laws)
+            for c, (results, responses, valid) in enumerate(candidates):
                 cells = _equations(results, responses, valid, equal)[2]
                 totals[c] += cells.reshape(-1, n + 1, n + 3).sum(axis=0)
                 counts[c] += valid.sum()
@@ -213,7 +213,7 @@ class Fusion(Denoiser):
 
         for crop in images.crops(_PIXELS_FITTED):
             batch = Batch(crop, crop[None], None, 0)
-            restore_batch(batch, collect, Tiling(None), thread_count(self.n_jobs))
+            restore_batch(batch, collect, Tiling(None), self._n_threads())
         steps = np.array(
             [_solve(*own, _GLOBAL_SPREAD) for own in zip(totals, counts, laws, strict=True)]
         )
@@ -224,14 +224,14 @@ class Fusion(Denoiser):
 
     def _tiling(self) -> Tiling:
         around = tiling_around(self.estimators_, [window_reach(size) for size in self._sizes()])
-        period = math.lcm(around.period, CELL)
-        return Tiling(around.reach, False, period, around.pixels, threaded=around.threaded)
+        return replace(around, period=math.lcm(around.period, CELL))
 
     def _candidates(self, tile: Tile, laws: Sequence[Law]) -> list[tuple[Array, Array, Array]]:
         """Per channel: all results with the noisy image last, their responses, and what counts."""
         results, responses = respond([*self.estimators_, np.asarray], tile, laws, self._seed)
         valid = np.ones(tile.data.shape, bool) if tile.missing is None else ~tile.missing
-        return list(zip(np.stack(results, 1), np.stack(responses, 1), valid, strict=True))
+        arrays = np.stack(results, 1), np.stack(responses, 1), valid
+        return list(zip(*map(tile.as_stack, arrays), strict=True))
 
     def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> list[Array]:
         if len(laws) != len(self._weights):

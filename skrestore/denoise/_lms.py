@@ -118,8 +118,8 @@ class LMSFilter(Denoiser):
         return tuple(span + beyond for span in self._spans())
 
     def _tiling(self) -> Tiling:
-        # Joined images would not each start on the grid.
-        return Tiling(self._reach(), stackable=False)
+        # A padded tile would spend most of a small image's time learning on its reflections.
+        return Tiling(self._reach(), padded=False, period=_BLOCK[self.spatial_ndim], stackable=True)
 
     def _handles(self, noise: Law) -> bool:
         return noise.coefficients is not None
@@ -127,41 +127,38 @@ class LMSFilter(Denoiser):
     def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array]:
         radii = (_ERROR_RADIUS[self.spatial_ndim],) * self.spatial_ndim
         restored = []
-        for plane, noise in zip(tile.data, laws, strict=True):
-            errors = self._errors(plane, tile.origin)
+        for stack, noise in zip(tile.as_stack(tile.data), laws, strict=True):
+            errors = self._errors(stack)
             expected: Array | float = noise.variance
             if not noise.is_additive:
-                expected = np.maximum(box.mean(noise.variance_of(plane), radii), 0)
-            power = np.maximum(box.mean(errors * errors, radii), np.finfo(plane.dtype).tiny)
-            restored.append(plane - np.minimum(expected, power) / power * errors)
+                expected = np.maximum(box.reflected_mean(noise.variance_of(stack), radii), 0)
+            power = box.reflected_mean(errors * errors, radii).clip(np.finfo(stack.dtype).tiny)
+            restored.append(stack - np.minimum(expected, power) / power * errors)
         return restored
 
-    def _errors(self, plane: Array, origin: Sequence[int]) -> Array:
-        """The prediction errors, in the blocks of the image's grid that the tile holds whole."""
-        block = _BLOCK[plane.ndim]
-        starts = [
-            range(span + -(first + span) % block, length - span - block + 1, block)
-            for first, span, length in zip(origin, self._spans(), plane.shape, strict=True)
-        ]
+    def _errors(self, stack: Array) -> Array:
+        """The prediction errors of images that start on the grid of blocks."""
+        block, axes = _BLOCK[stack.ndim - 1], list(zip(self._spans(), stack.shape[1:], strict=True))
+        margins = [(span, span + -length % block) for span, length in axes]
+        padded = np.pad(stack, [(0, 0), *margins], mode="symmetric")
+        starts = [range(len(stack)), *(range(span, span + length, block) for span, length in axes)]
+        corners = np.ravel_multi_index(np.ix_(*starts), padded.shape).ravel().astype(np.int64)
         taps = [range(-s, s + 1, d) for s, d in zip(self._spans(), self.delay_, strict=True)]
-        corners, steps = (
-            np.array([box.flat_step(at, plane.shape) for at in itertools.product(*axes)], np.int64)
-            for axes in (starts, taps)
-        )
-        errors = np.zeros_like(plane)
+        shape = padded.shape[1:]
+        steps = np.array([box.flat_step(at, shape) for at in itertools.product(*taps)], np.int64)
         if not steps.any():
-            return errors
-        path = _back_and_forth(block, plane.shape)
-        for span in short_spans(0, len(corners), len(path) * len(steps), multiple=16):
+            return np.zeros_like(stack)
+        errors, path = np.zeros_like(padded), _back_and_forth(block, shape)
+        for part in short_spans(0, len(corners), len(path) * len(steps), multiple=16):
             kernel("adaptive").lms_errors(
-                plane.ravel(),
-                corners[span],
+                padded.ravel(),
+                corners[part],
                 path,
                 steps[steps != 0],
                 float(self.learning_rate),
                 errors.ravel(),
             )
-        return errors
+        return errors[:, *(slice(span, span + length) for span, length in axes)]
 
 
 def _delay(noise: Law, axis: Sequence[int]) -> int:

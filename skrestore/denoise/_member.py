@@ -57,8 +57,10 @@ def apply_member(member: Any, tile: Tile) -> Array:
     """What a fitted member makes of a tile. A function is given one channel at a time."""
     data = tile.data
     if isinstance(member, Restorer):
-        images = Images([Batch(data, data[None], None, 0)])
-        return member._transform_images(images, tile.n_threads, tile.origin)[0][0]
+        stack = tile.as_stack(data)
+        images = Images([Batch(stack, stack.swapaxes(0, 1), None, 0)])
+        (result,) = member._transform_images(images, tile.n_threads, tile.origin)
+        return result.swapaxes(0, 1).reshape(data.shape)
     if not hasattr(member, "transform"):
         return np.stack([same_shape(member(plane.copy()), plane) for plane in data])
     first = member.steps[0][1] if isinstance(member, Pipeline) else member
@@ -82,7 +84,8 @@ def same_shape(result: Any, image: Array) -> Array:
 def tiling_around(members: Sequence[Any], radii: Sequence[int]) -> Tiling:
     """Tiles for a method that looks ``radii`` around its members' results.
 
-    Members deal with the image's borders themselves. Foreign ones get whole images.
+    Members deal with the image's borders themselves. Foreign ones get whole images, one at a time.
+    Ours may get several, which the method must keep apart too.
     """
     tilings = [m._tiling() if isinstance(m, Restorer) else Tiling(None) for m in members]
     if any(tiling.reach is None for tiling in tilings):
@@ -93,5 +96,6 @@ def tiling_around(members: Sequence[Any], radii: Sequence[int]) -> Tiling:
         padded=False,
         period=math.lcm(*(tiling.period for tiling in tilings)),
         pixels=max(tiling.pixels for tiling in tilings),
+        stackable=True,
         threaded=any(tiling.threaded for tiling in tilings),
     )

@@ -146,8 +146,7 @@ class LeastSquaresPostFilter(Denoiser):
             return tiling_around([self.initial_], self._radii())
         widths = self.initial_ if isinstance(self.initial_, tuple) else self.initial_.shape
         reach = tuple(r + n // 2 for r, n in zip(self._radii(), widths, strict=True))
-        # Running sums would carry rounding errors from one stacked image into the next.
-        return Tiling(reach, stackable=False)
+        return Tiling(reach)
 
     def _handles(self, noise: Law) -> bool:
         return True
@@ -157,7 +156,7 @@ class LeastSquaresPostFilter(Denoiser):
         blend = _constrained if self.constrained else _unconstrained
         results = []
         if self._is_linear():
-            for noisy, law in zip(tile.data, laws, strict=True):
+            for noisy, law in zip(tile.as_stack(tile.data), laws, strict=True):
                 smoothed, share = self._convolve(noisy, law)
                 variance = _local_variance(noisy, law, radii)
                 results.append(blend(noisy, smoothed, variance, share * variance, radii))
@@ -165,22 +164,19 @@ class LeastSquaresPostFilter(Denoiser):
 
         # These tiles end at the image's borders, where the member has its own rule.
         (smooth,), (responses,) = respond([self.initial_], tile, laws, self._seed)
-        inside = tuple(slice(r, r + n) for r, n in zip(radii, tile.data.shape[1:], strict=True))
         for law, *planes in zip(laws, tile.data, smooth, responses, strict=True):
-            noisy, smoothed, response = (
-                np.pad(plane, [(r, r) for r in radii], mode="symmetric") for plane in planes
-            )
+            noisy, smoothed, response = (box.pad(tile.as_stack(plane), radii) for plane in planes)
             variance, kept = _local_variance(noisy, law, radii), box.mean(response, radii)
-            results.append(blend(noisy, smoothed, variance, kept, radii)[inside])
+            results.append(box.trim(blend(noisy, smoothed, variance, kept, radii), radii))
         return results
 
-    def _convolve(self, plane: Array, noise: Law) -> tuple[Array, float]:
+    def _convolve(self, stack: Array, noise: Law) -> tuple[Array, float]:
         """A linear initial filter's result, and its ``ρ``."""
         weights = self.initial_
         if isinstance(weights, np.ndarray):
-            return ndimage.convolve(plane, weights), with_center(noise.correlation, weights)
+            return ndimage.convolve(stack, weights[None]), with_center(noise.correlation, weights)
         share = with_center(noise.correlation, np.full(weights, 1 / np.prod(weights)))
-        return box.mean(plane, [width // 2 for width in weights]), share
+        return box.mean(stack, [width // 2 for width in weights]), share
 
 
 def _local_variance(noisy: Array, noise: Law, radii: Sequence[int]) -> Any:

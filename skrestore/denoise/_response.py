@@ -23,7 +23,7 @@ def respond(
 
     A response's local mean is the covariance of the noise with the result.
     """
-    noise = draw_noise(tile.data, laws, seed, tile.origin)
+    noise = draw_noise(tile.as_stack(tile.data), laws, seed, tile.origin).reshape(tile.data.shape)
     noisy = tile.data.astype(np.float64) if needs_float64(tile.data, noise) else tile.data
 
     def run(member: Any, values: Array) -> Array:

@@ -1,10 +1,13 @@
 """Spectral subtraction over every block."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._arrays.images import Array
-from .._arrays.tiles import Tiling
+from .._arrays.tiles import Tile, Tiling
 from ..noise._law import Law
 from ._blockwise import BlockwiseDenoiser
 
@@ -87,6 +90,15 @@ class SlidingDCTFilter(BlockwiseDenoiser):
 
     def _tiling(self) -> Tiling:
         return self._dct_tiling()
+
+    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array] | Array:
+        if tile.n_images == 1:
+            return super()._restore_channels(tile, laws)
+        # The kernel wants long rows, so small images go side by side.
+        apart = np.moveaxis(tile.as_stack(tile.data), 1, -2)
+        wide = replace(tile, data=apart.reshape(*apart.shape[:-2], -1), missing=None, n_images=1)
+        restored = np.reshape(super()._restore_channels(wide, laws), apart.shape)
+        return np.moveaxis(restored, -2, 1)
 
     def _restore_components(self, components: Array, laws: Sequence[Law], n_threads: int) -> Array:
         return self._dct_of_padded(components, laws, n_threads)

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from .._arrays.images import Array, Region
-from .._arrays.tiles import Tiling
+from .._arrays.tiles import Tile, Tiling
 from .._parameters import Rule, integer, number, optional
 from ..base import Denoiser
 from ..noise._correlation import along
@@ -115,21 +115,25 @@ class SpectralSubtraction(Denoiser):
 
     def _tiling(self) -> Tiling:
         # Each pass reflects for itself: the whole cascade's margin would dwarf a volume.
-        return Tiling(self._reach(), padded=False, period=int(self.block_size) // 2, pixels=1 << 17)
+        hop = int(self.block_size) // 2
+        return Tiling(self._reach(), padded=False, period=hop, pixels=1 << 16, stackable=True)
 
-    def _restore(self, plane: Array, noise: Law) -> Array:
+    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> list[Array]:
+        return list(map(self._restore_stack, tile.as_stack(tile.data), laws))
+
+    def _restore_stack(self, stack: Array, noise: Law) -> Array:
         usual = _CASCADE_FACTOR if self.directional else _BLOCK_FACTOR
         power = float(noise.variance * (usual if self.factor is None else self.factor))
         if not power:
-            return plane
-        power = min(power, float(np.finfo(plane.dtype).max) ** 0.8)
+            return stack
+        power = min(power, float(np.finfo(stack.dtype).max) ** 0.8)
         hop = int(self.block_size) // 2
         if not self.directional:
-            return _in_blocks(plane, power, noise.correlation, hop)
-        left = np.full_like(plane, power)
-        for direction in directions(plane.ndim):
-            plane, left = _along_lines(plane, left, noise.correlation, direction, hop)
-        return plane
+            return _in_blocks(stack, power, noise.correlation, hop)
+        left = np.full_like(stack, power)
+        for direction in directions(stack.ndim - 1):
+            stack, left = _along_lines(stack, left, noise.correlation, direction, hop)
+        return stack
 
 
 def _triangle(hop: int) -> Array:
@@ -158,29 +162,30 @@ def _subtract(blocks: Array, window: Array, power: Array) -> tuple[Array, Array]
 
 
 def _margins(shape: Sequence[int], hop: int) -> list[tuple[int, int]]:
-    """Padding that puts every pixel under two windows along each axis."""
-    return [(hop, hop + -n % hop) for n in shape]
+    """Padding that puts every pixel under two windows along each axis of a stack's images."""
+    return [(0, 0)] + [(hop, hop + -n % hop) for n in shape[1:]]
 
 
 def _cropped(padded: Array, margins: Sequence[tuple[int, int]]) -> Array:
     return padded[tuple(slice(a, n - b) for (a, b), n in zip(margins, padded.shape, strict=True))]
 
 
-def _in_blocks(plane: Array, power: float, correlation: Array | None, hop: int) -> Array:
-    ndim, margins, windows = plane.ndim, _margins(plane.shape, hop), [_triangle(hop)] * plane.ndim
-    padded = np.pad(plane, margins, mode="symmetric")
-    window = reduce(np.multiply.outer, windows).astype(plane.dtype)
-    powers = (power * windowed_spectrum(correlation, windows)).astype(plane.dtype)
-    powers = powers.reshape(powers.shape + (1,) * ndim)
-    inner, outer = range(ndim), range(ndim, 2 * ndim)
-    result = np.zeros(padded.shape, plane.dtype)
-    sources = sliding_window_view(padded, window.shape)
-    targets = sliding_window_view(result, window.shape, writeable=True)
+def _in_blocks(stack: Array, power: float, correlation: Array | None, hop: int) -> Array:
+    ndim, margins = stack.ndim - 1, _margins(stack.shape, hop)
+    padded = np.pad(stack, margins, mode="symmetric")
+    windows = [_triangle(hop)] * ndim
+    window = reduce(np.multiply.outer, windows).astype(stack.dtype)
+    powers = (power * windowed_spectrum(correlation, windows)).astype(stack.dtype)
+    powers = powers.reshape(powers.shape + (1,) * stack.ndim)
+    first, last = range(ndim), range(-ndim, 0)
+    result = np.zeros(padded.shape, stack.dtype)
+    sources = sliding_window_view(padded, window.shape, tuple(last))
+    targets = sliding_window_view(result, window.shape, tuple(last), writeable=True)
     # The blocks of one phase do not overlap each other, so they can be added at once.
     for phase in itertools.product((0, hop), repeat=ndim):
-        grid = tuple(slice(start, None, 2 * hop) for start in phase)
-        filtered, _ = _subtract(np.moveaxis(sources[grid], outer, inner), window, powers)
-        targets[grid] += np.moveaxis(filtered, inner, outer)
+        grid = (slice(None), *(slice(start, None, 2 * hop) for start in phase))
+        filtered, _ = _subtract(np.moveaxis(sources[grid], last, first), window, powers)
+        targets[grid] += np.moveaxis(filtered, first, last)
     return _cropped(result, margins)
 
 
@@ -195,21 +200,22 @@ def _tap(shape: Sequence[int], direction: Direction, hop: int, index: int) -> Re
 
 
 def _along_lines(
-    plane: Array, power: Array, correlation: Array | None, direction: Direction, hop: int
+    stack: Array, power: Array, correlation: Array | None, direction: Direction, hop: int
 ) -> tuple[Array, Array]:
-    """One pass of the cascade: the filtered plane, and the power left to subtract at each pixel."""
-    width = 2 * hop
+    """One pass of the cascade: the filtered images, and the power left to subtract at each pixel."""
+    width, line = 2 * hop, along(correlation, direction, 2 * hop - 1)
+    direction = (0, *direction)
     margins = [(width * abs(step), width * abs(step)) for step in direction]
     lead = direction.index(1)
-    margins[lead] = _margins(plane.shape, hop)[lead]
-    padded = np.pad(plane, margins, mode="symmetric")
+    margins[lead] = _margins(stack.shape, hop)[lead]
+    padded = np.pad(stack, margins, mode="symmetric")
     taps = [_tap(padded.shape, direction, hop, index) for index in range(width)]
-    window = _triangle(hop).astype(plane.dtype)
+    window = _triangle(hop).astype(stack.dtype)
     padded_power = np.pad(power, margins, mode="symmetric")
     shares = window**2 / (window**2).sum()
     line_power = sum(share * padded_power[tap] for share, tap in zip(shares, taps, strict=True))
-    shape = windowed_spectrum(along(correlation, direction, width - 1), [_triangle(hop)])
-    shape = shape.astype(plane.dtype).reshape(-1, *(1,) * plane.ndim)
+    shape = windowed_spectrum(line, [_triangle(hop)])
+    shape = shape.astype(stack.dtype).reshape(-1, *(1,) * stack.ndim)
     filtered, gains = _subtract(np.stack([padded[tap] for tap in taps]), window, shape * line_power)
     # The mean passes whole. Bins between the first and the last stand for two frequencies.
     gains[0] = 1

@@ -1,7 +1,7 @@
 """Wavelet shrinkage, on PyWavelets' transforms."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -134,8 +134,8 @@ class WaveletShrinkage(Denoiser):
         return ((length - 1) * (2 ** self._depth() - 1),) * self.spatial_ndim
 
     def _tiling(self) -> Tiling:
-        # In a joined tile, one image's rounding errors would depend on the others.
-        return Tiling(self._reach(), period=2 ** self._depth(), stackable=False)
+        # Each level reflects for itself: the margin of all levels would dwarf a small image.
+        return Tiling(self._reach(), padded=False, period=2 ** self._depth(), stackable=True)
 
     def _fit(self, images: Images) -> None:
         self._tiling()  # Too many levels are refused before their filters are built.
@@ -179,21 +179,25 @@ class WaveletShrinkage(Denoiser):
             raise ValueError("n_levels or spatial_ndim has changed since fit. Fit again.")
         restored = []
         fitted = for_channels(self._thresholds, len(laws))
-        for plane, sigmas, law in zip(tile.data, fitted, laws, strict=True):
+        for stack, sigmas, law in zip(tile.as_stack(tile.data), fitted, laws, strict=True):
             thresholds = sigmas * np.sqrt(self._band_variances(law))
-            thresholds = thresholds.clip(0, np.finfo(plane.dtype).max).astype(plane.dtype)
+            thresholds = thresholds.clip(0, np.finfo(stack.dtype).max).astype(stack.dtype)
             # A bright background would swamp the detail in float32.
-            centered = plane - plane.dtype.type(plane.mean(dtype=np.float64))
-            restored.append(plane - self._removed(centered[None], thresholds)[0])
+            level = stack.mean(tuple(range(1, stack.ndim)), np.float64, keepdims=True)
+            restored.append(stack - self._removed(stack - level.astype(stack.dtype), thresholds))
         return restored
 
-    def _removed(self, planes: Array, thresholds: Array) -> Array:
-        """What thresholding takes from a stack of periodic planes, at this level and below."""
-        axes = tuple(range(1, planes.ndim))
-        # Every shift of the grid is a shift by 0 or 1 at each level.
-        shifts = list(itertools.product(range(1 + self.shift_invariant), repeat=len(axes)))
-        shifted = np.concatenate([np.roll(planes, shift, axes) for shift in shifts])
-        bands = _pywt().dwtn(shifted, self.wavelet, "periodization", axes)
+    def _removed(self, stack: Array, thresholds: Array) -> Array:
+        """What thresholding takes from each image, at this level and below."""
+        axes, lengths = tuple(range(1, stack.ndim)), stack.shape[1:]
+        shifted, starts = stack, [(0,) * len(axes)]
+        if self.shift_invariant:  # Every shift of the grid is a shift by 0 or 1 at each level.
+            # Not "symmetric": the transform repeats the last pixel too, and would amplify its noise.
+            wider = np.pad(stack, [(0, 0)] + [(1, 1)] * len(axes), mode="reflect")
+            starts = list(itertools.product((0, 1), repeat=len(axes)))
+            lengths_read = [length + 1 for length in lengths]
+            shifted = np.concatenate([_part(wider, 1 - np.array(s), lengths_read) for s in starts])
+        bands = _pywt().dwtn(shifted, self.wavelet, "symmetric", axes)
         coarse = bands.pop("a" * len(axes))
         for key, band in bands.items():
             limit = thresholds[0][_index(key)]
@@ -203,9 +207,13 @@ class WaveletShrinkage(Denoiser):
                 band *= abs(band) <= limit
         if len(thresholds) > 1:
             bands["a" * len(axes)] = self._removed(coarse, thresholds[1:])
-        parts = np.split(_pywt().idwtn(bands, self.wavelet, "periodization", axes), len(shifts))
-        back = [np.roll(part, np.negative(s), axes) for part, s in zip(parts, shifts, strict=True)]
-        return sum(back[1:], back[0]) / len(shifts)
+        parts = np.split(_pywt().idwtn(bands, self.wavelet, "symmetric", axes), len(starts))
+        back = [_part(part, start, lengths) for part, start in zip(parts, starts, strict=True)]
+        return sum(back[1:], back[0]) / len(starts)
+
+
+def _part(stack: Array, start: Iterable[int], lengths: Iterable[int]) -> Array:
+    return stack[:, *(slice(at, at + n) for at, n in zip(start, lengths, strict=True))]
 
 
 def _index(key: str) -> tuple[int, ...]:

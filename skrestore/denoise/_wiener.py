@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from .._arrays.images import Array, Images
-from .._arrays.tiles import Tile, Tiling
+from .._arrays.tiles import Tile
 from ..base import Denoiser
 from ..noise._correlation import spectrum
 from ..noise._image_spectrum import fit_spectrum, welch
@@ -91,15 +91,11 @@ class WienerFilter(Denoiser):
             raise ValueError("spatial_ndim has changed since the filter was fitted. Fit it again.")
         return (_RADII[self.spatial_ndim],) * self.spatial_ndim
 
-    def _tiling(self) -> Tiling:
-        # In a joined tile, one image's rounding errors would depend on the others.
-        return Tiling(self._reach(), stackable=False)
-
     def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> list[Array]:
         kernels = for_channels(self._kernels, len(laws))
         return [
-            _convolve(plane, kernel) if law.variance else plane
-            for plane, kernel, law in zip(tile.data, kernels, laws, strict=True)
+            _convolve(stack, kernel) if law.variance else stack
+            for stack, kernel, law in zip(tile.as_stack(tile.data), kernels, laws, strict=True)
         ]
 
 
@@ -132,13 +128,24 @@ def _best_kernel(total: Array, noise: Array, radius: int) -> Array:
     return np.concatenate([weights[::-1], [1 - 2 * weights.sum()], weights]).reshape(shape)
 
 
-def _convolve(plane: Array, kernel: Array) -> Array:
-    """Convolve a padded plane with a kernel that sums to 1. Its margin comes back invalid."""
-    shape = [fft.next_fast_len(n, real=True) for n in plane.shape]
+def _convolve(stack: Array, kernel: Array) -> Array:
+    """Convolve padded images with a symmetric kernel of sum 1. Their margins come back invalid."""
+    axes = tuple(range(1, stack.ndim))
+    shape = [fft.next_fast_len(n, real=True) for n in stack.shape[1:]]
     # A bright background would swamp the detail in float32.
-    level = plane.dtype.type(plane.mean(dtype=np.float64))
-    product = fft.rfftn(plane - level, shape) * fft.rfftn(kernel.astype(plane.dtype), shape)
-    centered = np.roll(
-        fft.irfftn(product, shape), [-(n // 2) for n in kernel.shape], tuple(range(plane.ndim))
-    )
-    return centered[tuple(map(slice, plane.shape))] + level
+    level = stack.mean(axes, np.float64, keepdims=True).astype(stack.dtype)
+    spectra = fft.rfftn(stack - level, shape, axes)
+    spectra *= _response(kernel.astype(stack.dtype), shape)
+    return fft.irfftn(spectra, shape, axes)[tuple(map(slice, stack.shape))] + level
+
+
+def _response(kernel: Array, shape: Sequence[int]) -> Array:
+    """The real spectrum of a symmetric kernel. Axis by axis, most of its zeros are never met."""
+    response = kernel
+    for axis in reversed(range(kernel.ndim)):
+        radius, lines = kernel.shape[axis] // 2, response.swapaxes(axis, -1)
+        wrapped = np.zeros((*lines.shape[:-1], shape[axis]), lines.dtype)
+        wrapped[..., np.arange(-radius, radius + 1)] = lines
+        transform = fft.rfft if axis == kernel.ndim - 1 else fft.fft
+        response = transform(wrapped).swapaxes(axis, -1)
+    return response.real

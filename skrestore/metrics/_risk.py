@@ -21,7 +21,9 @@ def draw_noise(noisy: Array, laws: Sequence[Law], seed: int, origin: Sequence[in
     """A fresh sample of the noise in a normalised ``(channel, *space)`` image."""
     planes = []
     for channel, (plane, law) in enumerate(zip(noisy, laws, strict=True)):
-        unit = probe(law.correlation, seed + channel, origin, plane.shape, plane.dtype)
+        unit = probe(
+            law.correlation, seed + channel, origin, plane.shape[-len(origin) :], plane.dtype
+        )
         planes.append(unit * np.sqrt(law.variance_of(plane)))
     return np.stack(planes)
 

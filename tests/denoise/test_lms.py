@@ -1,10 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import skrestore as skr
-from skrestore._arrays.tiles import Tiling
 
 
 def test_kernel_matches_the_formula(rng):
@@ -22,7 +23,7 @@ def test_kernel_matches_the_formula(rng):
                 weights += 0.2 * e * u / (u @ u + e**2)
     expected = image - np.minimum(100 / ndimage.uniform_filter(errors**2, 5), 1) * errors
     result = skr.LMSFilter(3, learning_rate=0.2, noise_variance=100).fit_transform(image)
-    assert_allclose(result[2:-2, 2:-2], expected[2:-2, 2:-2])
+    assert_allclose(result, expected)
 
 
 def test_weights_learn_stripes_that_a_local_mean_cannot_follow(rng):
@@ -41,7 +42,7 @@ def test_result_does_not_depend_on_the_tiling(shape, rng, monkeypatch):
     image = rng.normal(100, 10, shape)
     estimator = skr.LMSFilter(3, noise_variance=80, spatial_ndim=len(shape))
     expected = estimator.fit_transform(image)
-    small = Tiling(estimator._reach(), pixels=16, stackable=False)
+    small = replace(estimator._tiling(), pixels=16)
     monkeypatch.setattr(estimator, "_tiling", lambda: small)
     assert_allclose(estimator.transform(image), expected)
 

@@ -7,9 +7,9 @@ import skrestore as skr
 
 
 def shrink(image, thresholding):
-    coarse, *levels = pywt.wavedec2(image, "db2", "periodization", level=2)
+    coarse, *levels = pywt.wavedec2(image, "db2", "symmetric", level=2)
     levels = [[pywt.threshold(band, 40, thresholding) for band in level] for level in levels]
-    return pywt.waverec2([coarse, *levels], "db2", "periodization")
+    return pywt.waverec2([coarse, *levels], "db2", "symmetric")
 
 
 @pytest.mark.parametrize("thresholding", ["soft", "hard"])
@@ -25,7 +25,8 @@ def test_it_matches_thresholding_averaged_over_shifts(noisy, thresholding, shift
         shift_invariant=shift_invariant,
         noise_variance=400,
     ).fit_transform(image)
-    assert_allclose(result[9:-9, 9:-9], np.mean(spun, axis=0)[9:-9, 9:-9])
+    inside = np.s_[9:-9, 9:-9] if shift_invariant else np.s_[:]  # Rolling wraps the borders.
+    assert_allclose(result[inside], np.mean(spun, axis=0)[inside])
 
 
 def test_fitted_thresholds_and_shift_invariance_both_gain(clean, noisy):
