@@ -105,7 +105,7 @@ def fit_noise(
     survey = Survey(
         images, getattr(noise, "patch", None) if patch is None else patch, repeats, blurred
     )
-    is_open = noise is None or any(getattr(noise, name) is None for name in noise._fields)
+    is_open = noise is None or noise._open_fields()
     if is_open and getattr(noise, "correlation", None) is None and _is_texture(survey, blurred):
         survey = Survey(survey.images)
         survey.covariance = None

@@ -1,43 +1,29 @@
-"""What all noise models share: a field left ``None`` is fitted, and a field given is kept."""
+"""What all noise models share: fields per channel, a correlation, and the laws that they give."""
 
-import copy
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
 
 from .._arrays.images import Array, Images, as_numbers, read_images
-from .._parameters import Rule, check_parameters, describe_shared
 from ._correlation import at_lags, shaped
+from ._fields import FieldModel
 from ._law import Law
 from ._survey import Survey
 
 
-class NoiseModel(BaseEstimator):
+class NoiseModel(FieldModel):
     """Base class of the noise models.
 
     A model supplies the names of its fields, how to measure them on one channel, and the law
     that they describe.
     """
 
-    _fields: ClassVar[tuple[str, ...]]
     _field_ndim: ClassVar[int] = 0  # Of one channel's value.
-    _settings: ClassVar[tuple[str, ...]] = ()  # Fitted too, but shared by all channels.
-    _rules: ClassVar[dict[str, Rule]] = {}
+    _settings: ClassVar[tuple[str, ...]] = ("correlation",)
 
     correlation: Any
     patch: Any
-    spatial_ndim: int
-    channel_axis: int | str | None
-
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs)
-        if cls.__doc__:
-            parameters = inspect.signature(cls.__init__).parameters.values()
-            cls.__doc__ = describe_shared(cls.__doc__, parameters)
 
     def _measure(self, survey: Survey, channel: int, **given: Any) -> dict[str, Any]:
         """The fields of one channel, of which ``given`` holds the user's, or ``None``."""
@@ -62,48 +48,31 @@ class NoiseModel(BaseEstimator):
         -------
         self
         """
-        check_parameters(self, self._rules)
-        return self._fit(Survey(read_images(X, self.spatial_ndim, self.channel_axis), self.patch))
+        return self._fit(Survey(self._read(X), self.patch))
 
     def _fit(self, survey: Survey) -> Self:
-        check_parameters(self, self._rules)
-        given = {name: getattr(self, name) for name in self._fields}
-        fitted = dict(given)
-        open_fields = [name for name, value in given.items() if value is None]
-        images = survey.images
+        self._check()
+        images, measured = survey.images, []
         self.correlation_ = "white" if self.correlation is None else self.correlation
-        if open_fields:
+        if open_fields := self._open_fields():
             if self.correlation is not None:
                 survey.covariance = self._covariance(images.n_channels, images.ndim)
             elif (covariance := survey.covariance) is not None:
                 self.correlation_ = covariance if len(covariance) > 1 else covariance[0, 0]
-            measured = [
-                self._measure(survey, channel, **fields)
-                for channel, fields in enumerate(self._by_channel(given, images.n_channels))
-            ]
-            for name in open_fields:
-                fitted[name] = images.per_channel([fields[name] for fields in measured])
-        for name, value in fitted.items():
-            setattr(self, name + "_", value)
+            given = {name: getattr(self, name) for name in self._fields}
+            for channel, fields in enumerate(self._by_channel(given, images.n_channels)):
+                measured.append(self._measure(survey, channel, **fields))
+        self._store({n: images.per_channel([own[n] for own in measured]) for n in open_fields})
         return self
 
     def _value(self, name: str) -> Any:
-        """A field as given, or else as fitted."""
-        value = getattr(self, name)
-        value = getattr(self, name + "_", None) if value is None else value
-        if value is None and name != "correlation":
-            raise NotFittedError(
-                f"This {type(self).__name__} has no {name} yet. Give it one, or call fit first."
-            )
-        return "white" if value is None else value
+        if name == "correlation" and self.correlation is None:
+            return getattr(self, "correlation_", "white")
+        return super()._value(name)
 
     def _filled(self, images: Images) -> Self:
-        """A fitted copy that holds every field as a parameter, and so survives ``clone``."""
-        filled = copy.copy(self)
-        for name in (*self._fields, *self._settings, "correlation"):
-            setattr(filled, name, self._value(name))
-            setattr(filled, name + "_", self._value(name))
-        filled.patch, filled.spatial_ndim = None, images.ndim
+        filled = super()._filled(images)
+        filled.patch = None
         return filled
 
     def _by_channel(self, fields: dict[str, Any], n_channels: int) -> list[dict[str, Any]]:
@@ -140,7 +109,7 @@ class NoiseModel(BaseEstimator):
         return array.reshape(n_channels, n_channels, *(1,) * (ndim - len(lags)), *lags[-ndim:])
 
     def _laws(self, n_channels: int, ndim: int) -> list[Law]:
-        check_parameters(self, self._rules)
+        self._check()
         fields = self._by_channel({name: self._value(name) for name in self._fields}, n_channels)
         covariance = self._covariance(n_channels, ndim)
         own = [None if covariance is None else covariance[c, c] for c in range(n_channels)]
@@ -177,7 +146,7 @@ class NoiseModel(BaseEstimator):
 
     def _map(self, X: Any, change: Callable[[Array, list[Law]], list[Array]]) -> Any:
         """Replace each ``(channel, *space)`` image by ``change(image, laws)``."""
-        check_parameters(self, self._rules)
+        self._check()
         ndim = self.spatial_ndim
         images = read_images(X, min(getattr(X, "ndim", ndim), ndim) or ndim, self.channel_axis)
         laws = self._laws(images.n_channels, images.ndim)

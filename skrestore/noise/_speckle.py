@@ -191,7 +191,7 @@ class SpeckleNoise(NoiseModel):
     """
 
     _fields = ("looks", "mean")
-    _settings = ("domain",)
+    _settings = ("domain", "correlation")
     _rules: ClassVar[dict[str, Rule]] = {
         "looks": optional(each(number(0, above=True))),
         "mean": each(number(0, above=True)),
