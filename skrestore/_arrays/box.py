@@ -33,7 +33,8 @@ def trim(x: Array, radii: Sequence[int]) -> Array:
     return x[(..., *(slice(r, -r or None) for r in radii))]
 
 
-def _is_small(radii: Sequence[int]) -> bool:
+def is_small(radii: Sequence[int]) -> bool:
+    """Whether `moments` sums this box directly, with no running sums."""
     return math.prod(2 * r + 1 for r in radii[:-1]) + 2 * radii[-1] + 1 <= _MOST_DIRECT_TAPS
 
 
@@ -79,7 +80,7 @@ def _scan(x: Array, radii: Sequence[int], variance: Array, rule: Array) -> Array
 def moments(x: Array, radii: Sequence[int]) -> tuple[Array, Array]:
     """The local mean and the local variance (divided by the count)."""
     variance = np.zeros(x.shape, x.dtype)
-    if _is_small(radii):
+    if is_small(radii):
         return _scan(x, radii, variance, np.zeros(5, x.dtype)), variance
     return _running(x, radii, variance, float(x.flat[0])), variance
 
@@ -88,7 +89,7 @@ def lee(x: Array, radii: Sequence[int], law: Sequence[float], scale: float = 1.0
     """``m + scale * max(1 - noise / v, 0) * (x - m)``, with ``noise`` a quadratic in ``m``."""
     halves = [min(value / 2, _ceiling(x)) for value in (*law, scale)]
     rule = np.array([*halves, np.finfo(x.dtype).tiny], x.dtype)
-    if _is_small(radii):
+    if is_small(radii):
         return _scan(x, radii, np.empty(0, x.dtype), rule)
     local, variance = moments(x, radii)
     kernel("window").shrink(x.ravel(), local.ravel(), variance.ravel(), rule)

@@ -78,7 +78,7 @@ class Tile:
     n_threads : int
         How many threads the method may use.
     n_images : int
-        How many images of one shape are joined along the first axis of space. They share ``origin``.
+        How many images are joined along the first axis of space. They share ``origin``.
     """
 
     data: Array

@@ -30,7 +30,7 @@ def cell_sums(values: Array) -> Array:
 
 
 def window_sums(cells: Array, sizes: Sequence[int]) -> Array:
-    """Sums over ``sizes`` pixels around each cell, on the axes of space; end cells count in part."""
+    """Sums over ``sizes`` pixels around each cell; end cells count in part."""
     for axis, size in enumerate(sizes, start=1):
         radius = (size + CELL) // (2 * CELL)
         shares = np.clip((size / CELL + 1) / 2 - abs(np.arange(-radius, radius + 1)), 0, 1)

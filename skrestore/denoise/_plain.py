@@ -3,12 +3,14 @@
 import itertools
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
+from .._arrays import box
 from .._arrays.images import Array
 from .._arrays.threads import interruptible
 from ..base import Denoiser
@@ -66,7 +68,9 @@ class MeanFilter(_PlainFilter):
     """
 
     def _restore(self, plane: Array, noise: Law) -> Array:
-        # Not uniform_filter: its running sums leave negative round-off in a region of zeros.
+        # No running sums, as in uniform_filter: they leave negative round-off in a region of zeros.
+        if box.is_small(self._radii()):
+            return box.moments(plane, self._radii())[0]
         for axis, radius in enumerate(self._radii()):
             width = 2 * radius + 1
             plane = ndimage.correlate1d(plane, np.full(width, 1 / width), axis)
@@ -106,7 +110,22 @@ class MedianFilter(_PlainFilter):
     def _restore(self, plane: Array, noise: Law) -> Array:
         if plane.ndim == 1:  # Here SciPy has a running median.
             return ndimage.median_filter(plane, 2 * self._radii()[0] + 1)
-        return _median(plane, self._radii())
+        return _median_of_nine(plane) if self._radii() == (1, 1) else _median(plane, self._radii())
+
+
+def _middle(a: Array, b: Array, c: Array) -> Array:
+    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+
+
+def _median_of_nine(plane: Array) -> Array:
+    """The 3 × 3 median, from sorted columns that three windows share. It overwrites ``plane``."""
+    above, level, below = plane[:-2], plane[1:-1], plane[2:]
+    lower, higher = np.minimum(above, level), np.maximum(above, level)
+    ranks = np.minimum(lower, below), _middle(lower, higher, below), np.maximum(higher, below)
+    lows, middles, highs = ((rank[:, :-2], rank[:, 1:-1], rank[:, 2:]) for rank in ranks)
+    candidates = reduce(np.maximum, lows), _middle(*middles), reduce(np.minimum, highs)
+    plane[1:-1, 1:-1] = _middle(*candidates)
+    return plane
 
 
 def _median(plane: Array, radii: Sequence[int]) -> Array:

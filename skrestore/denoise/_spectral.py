@@ -202,7 +202,7 @@ def _tap(shape: Sequence[int], direction: Direction, hop: int, index: int) -> Re
 def _along_lines(
     stack: Array, power: Array, correlation: Array | None, direction: Direction, hop: int
 ) -> tuple[Array, Array]:
-    """One pass of the cascade: the filtered images, and the power left to subtract at each pixel."""
+    """One pass of the cascade: its result, and the power left to subtract at each pixel."""
     width, line = 2 * hop, along(correlation, direction, 2 * hop - 1)
     direction = (0, *direction)
     margins = [(width * abs(step), width * abs(step)) for step in direction]

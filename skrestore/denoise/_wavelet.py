@@ -192,7 +192,7 @@ class WaveletShrinkage(Denoiser):
         axes, lengths = tuple(range(1, stack.ndim)), stack.shape[1:]
         shifted, starts = stack, [(0,) * len(axes)]
         if self.shift_invariant:  # Every shift of the grid is a shift by 0 or 1 at each level.
-            # Not "symmetric": the transform repeats the last pixel too, and would amplify its noise.
+            # Not "symmetric": the transform repeats the last pixel too, which amplifies its noise.
             wider = np.pad(stack, [(0, 0)] + [(1, 1)] * len(axes), mode="reflect")
             starts = list(itertools.product((0, 1), repeat=len(axes)))
             lengths_read = [length + 1 for length in lengths]

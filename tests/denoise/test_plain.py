@@ -6,7 +6,10 @@ from scipy import ndimage
 import skrestore as skr
 
 
-@pytest.mark.parametrize(("shape", "size"), [((50,), 5), ((700, 500), (3, 5)), ((6, 7, 8), 3)])
+@pytest.mark.parametrize(
+    ("shape", "size"),
+    [((50,), 5), ((700, 500), (3, 5)), ((40, 33), 3), ((1, 2), 3), ((40, 33), 15), ((6, 7, 8), 3)],
+)
 @pytest.mark.parametrize(
     ("method", "reference"),
     [(skr.MeanFilter, ndimage.uniform_filter), (skr.MedianFilter, ndimage.median_filter)],
