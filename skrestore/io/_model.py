@@ -40,7 +40,7 @@ def save(estimator: Any, path: str | os.PathLike[str], *, overwrite: bool = Fals
 
     See Also
     --------
-    load
+    load : Read the file.
 
     Examples
     --------
@@ -67,7 +67,7 @@ def save(estimator: Any, path: str | os.PathLike[str], *, overwrite: bool = Fals
         _read(content)  # What would not load is refused now, while it can still be mended.
     except ValueError as error:
         raise ValueError(f"Cannot save to {path}: {error}") from None
-    if path.is_file() and not overwrite:
+    if os.path.lexists(path) and not path.is_dir() and not overwrite:
         raise FileExistsError(
             f"{path} already exists. Choose another name, or pass overwrite=True."
         )
@@ -87,6 +87,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     Parameters
     ----------
     path : str or path-like
+        A file that `save` or ``skrestore --save-model`` wrote.
 
     Returns
     -------
@@ -96,7 +97,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     Raises
     ------
     ValueError
-        If the file is not a saved model, is damaged or edited, or needs a newer skrestore.
+        If the file is not a saved model, is damaged or edited, breaks a limit on size or nesting,
+        or needs a newer skrestore.
 
     See Also
     --------

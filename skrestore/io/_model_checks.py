@@ -1,8 +1,8 @@
 """What a loaded estimator must satisfy, given that kernels check no bounds.
 
 ``transform`` checks the parameters of the estimator that it is called on, but trusts its fitted
-state and its fitted members. A fitted attribute that sets a size, a stride or a count of axes
-needs a rule here.
+state and its fitted members. A fitted attribute that gives a kernel a size, a stride or a count of
+axes needs a rule here. A method written in NumPy needs none.
 """
 
 from collections.abc import Iterator
@@ -17,6 +17,8 @@ from .._parameters import (
     MAX_WINDOW,
     Rule,
     boolean,
+    check_nesting,
+    check_parameters,
     check_values,
     each,
     integer,
@@ -24,9 +26,19 @@ from .._parameters import (
     odd_width,
     optional,
 )
+from ..auto._restore import AutoRestore
 from ..base import Restorer
 from ..blur._model import BlurModel, check_psf
+from ..deblur._base import Deconvolver
+from ..deblur._plug_and_play import PlugAndPlayDeconvolution
+from ..denoise._blockwise import BlockwiseDenoiser
 from ..denoise._coarse_scales import _MOST_SCALES
+from ..denoise._fusion import Fusion
+from ..denoise._joint import JointDenoiser
+from ..denoise._lms import LMSFilter
+from ..denoise._nonlocal import NonLocalFilter
+from ..denoise._post_filter import LeastSquaresPostFilter
+from ..denoise._wiener import WienerFilter
 from ..noise._model import NoiseModel, correlation_rule
 from ..temporal._base import SequenceRestorer
 
@@ -36,12 +48,16 @@ def check_estimator(estimator: Any) -> None:
     held = vars(estimator)
     if isinstance(estimator, Pipeline):
         _check_steps(estimator.steps)
+        check_nesting(estimator)
         return
     if isinstance(estimator, FrozenEstimator):
         _instance_of(BaseEstimator)("estimator", estimator.estimator)
+        check_nesting(estimator)
         return
     rules = getattr(estimator, "_rules", {})
-    check_values(held, rules)
+    check_parameters(estimator, rules)
+    if isinstance(psf := held.get("psf"), np.ndarray | list | tuple):
+        check_psf(psf, min(np.ndim(psf), 3))
     if isinstance(estimator, NoiseModel | BlurModel):
         # A measured field stands in for its parameter, and so obeys the same rule.
         check_values({name[:-1]: v for name, v in held.items() if name.endswith("_")}, rules)
@@ -69,7 +85,7 @@ def _check_fitted(restorer: Restorer) -> None:
     if ndim not in restorer._dimensions:
         raise ValueError(f"spatial_ndim must be one of {list(restorer._dimensions)}, got {ndim}.")
     state = {name: v for name, v in vars(restorer).items() if "_" in (name[0], name[-1])}
-    check_values(state, _state_rules(ndim))
+    check_values(state, _state_rules(restorer))
     # A member is handed its owner's tiles directly, and pads them for its own number of axes.
     for member in _members(list(state.values())):
         if member.spatial_ndim != ndim or "n_channels_in_" not in vars(member):
@@ -88,7 +104,10 @@ def _members(value: Any) -> Iterator[Restorer]:
             yield from _members(item)
 
 
-def _state_rules(ndim: int) -> dict[str, Rule]:
+def _state_rules(restorer: Restorer) -> dict[str, Rule]:
+    """The rules of each class that it derives from. Another class may use a name as it likes."""
+    ndim = restorer.spatial_ndim
+
     def one_per_axis(inner: Rule) -> Rule:
         def rule(name: str, value: Any) -> None:
             if not isinstance(value, tuple) or len(value) != ndim:
@@ -107,28 +126,32 @@ def _state_rules(ndim: int) -> dict[str, Rule]:
         elif not isinstance(value, BaseEstimator):
             _finite_array(ndim)(name, value)
 
-    return {
-        "n_channels_in_": integer(1),
-        "noise_": _instance_of(NoiseModel),
-        "blur_": optional(_instance_of(BlurModel)),
-        "psf_": optional(kernel),
-        "pipeline_": _pipeline_of_restorers,
-        "n_iter_": integer(0),
-        "delay_": one_per_axis(integer(1, MAX_WINDOW)),
-        "initial_": initial,
-        "basis_": optional(_basis),
-        "_kernels": _finite_array(ndim + 1),
-        "_weights": _finite_array(2),
-        "_n_scales": integer(0, _MOST_SCALES),
-        "_is_processed": boolean,
-        "_levels": each(number()),
-        "_leftover": each(number(-1, 1)),
-        "_least_variance": number(0),
-        "_units": each(number(0, above=True)),
-        "_variances": each(number(0)),
-        "_errors": each(number(0, above=True)),
-        "_seed": integer(0),
+    by_class: dict[type, dict[str, Rule]] = {
+        Restorer: {
+            "n_channels_in_": integer(1),
+            "noise_": _instance_of(NoiseModel),
+            "blur_": optional(_instance_of(BlurModel)),
+            "psf_": optional(kernel),
+            "n_iter_": integer(0),
+            "_leftover": each(number(-1, 1)),
+        },
+        AutoRestore: {"pipeline_": _pipeline_of_restorers},
+        BlockwiseDenoiser: {"_n_scales": integer(0, _MOST_SCALES), "_is_processed": boolean},
+        Deconvolver: {
+            "_least_variance": number(0),
+            "_units": each(number(0, above=True)),
+            "_variances": each(number(0)),
+        },
+        Fusion: {"_weights": _finite_array(2), "_seed": integer(0)},
+        JointDenoiser: {"basis_": optional(_basis)},
+        LeastSquaresPostFilter: {"initial_": initial, "_seed": integer(0)},
+        LMSFilter: {"delay_": one_per_axis(integer(1, MAX_WINDOW))},
+        NonLocalFilter: {"_levels": each(number())},
+        PlugAndPlayDeconvolution: {"_errors": each(number(0, above=True))},
+        WienerFilter: {"_kernels": _finite_array(ndim + 1)},
     }
+    own = (rules for cls, rules in by_class.items() if isinstance(restorer, cls))
+    return {name: rule for rules in own for name, rule in rules.items()}
 
 
 def _instance_of(cls: type) -> Rule:

@@ -11,7 +11,9 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import skrestore as skr
+from skrestore.base import Denoiser
 from skrestore.io import _model
+from skrestore.io._model_checks import check_estimator
 from skrestore.io._model_values import decode, encode
 
 RNG = np.random.default_rng(0)
@@ -210,6 +212,48 @@ def test_rewritten_file_is_refused(keys, value, message, path):
     rewrite(path, keys, value)
     with pytest.raises(ValueError, match=message):
         skr.load(path)
+
+
+def nested(wrap, depth):
+    estimator = skr.LeeFilter()
+    for _ in range(depth):
+        estimator = wrap(estimator)
+    return estimator
+
+
+@pytest.mark.parametrize(
+    ("estimator", "message"),
+    [
+        (nested(skr.Stabilized, 11), "more than 10 deep"),
+        (nested(FrozenEstimator, 11), "more than 10 deep"),
+        (make_pipeline(nested(skr.Stabilized, 9)), "more than 10 deep"),
+        (Pipeline([(f"s{i}", skr.MeanFilter()) for i in range(1001)]), "more than 1000"),
+        (skr.LeeFilter(301, spatial_ndim=3), "limit is 16,777,216"),
+        (make_pipeline(skr.FrostFilter(301)), "limit is 65,536"),
+        (skr.WienerDeconvolution(np.ones((1, 1003))), "at most 1001"),
+    ],
+    ids=range(7),
+)
+def test_model_over_a_limit_is_refused_when_it_is_opened(estimator, message, path):
+    skr.save(skr.LeeFilter(), path)
+    for key, value in encode(estimator, "model").items():
+        rewrite(path, [key], value)
+    with pytest.raises(ValueError, match=f"Cannot load .*{message}"):
+        skr.load(path)
+
+
+def test_new_method_may_name_its_state_as_it_likes():
+    class Newcomer(Denoiser):
+        def __init__(self, spatial_ndim=2, channel_axis="auto", n_jobs=1):
+            self.spatial_ndim, self.channel_axis, self.n_jobs = spatial_ndim, channel_axis, n_jobs
+
+        def _fit(self, images):
+            self._weights, self.basis_ = np.ones(3), "cosine"
+
+        def _reach(self):
+            return (1, 1)
+
+    check_estimator(Newcomer().fit(GRAY))
 
 
 def test_file_cannot_give_a_pipeline_a_cache(path):

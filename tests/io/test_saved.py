@@ -14,8 +14,16 @@ SAVED = Path(__file__).parent / "saved"
 SCRIPT = runpy.run_path(str(SAVED / "add_missing.py"))
 
 
-def test_every_public_class_has_a_fixture():
-    assert SCRIPT["missing"](SAVED) == [], "Run python -P tests/io/saved/add_missing.py"
+def test_every_released_class_has_a_fixture():
+    lacking = SCRIPT["missing"](SAVED, SCRIPT["required"](SAVED, skr.__version__))
+    assert lacking == [], "Run python -P tests/io/saved/add_missing.py"
+
+
+def test_new_class_needs_its_fixture_once_the_version_changes(tmp_path):
+    (tmp_path / "released.txt").write_text("1.0\nLeeFilter\n")
+    for version in "1.0", "1.1.dev0":
+        assert SCRIPT["required"](tmp_path, version) == ["LeeFilter"]
+    assert SCRIPT["required"](tmp_path, "1.1") == sorted(SCRIPT["names"]())
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -41,7 +49,7 @@ def test_loaded_estimator_gives_identical_results(name, tmp_path):
 
 def test_script_adds_what_is_missing_and_replaces_nothing(tmp_path):
     (tmp_path / "LeeFilter.pickle").write_bytes(b"old")
-    assert "LeeFilter" in SCRIPT["missing"](tmp_path)
+    assert SCRIPT["missing"](tmp_path, ["LeeFilter"]) == ["LeeFilter"]
     SCRIPT["add"]("LeeFilter", tmp_path)
-    assert "LeeFilter" not in SCRIPT["missing"](tmp_path)
+    assert SCRIPT["missing"](tmp_path, ["LeeFilter"]) == []
     assert (tmp_path / "LeeFilter.pickle").read_bytes() == b"old"

@@ -2,6 +2,10 @@
 
 A fixture is a fitted estimator as JSON and as a pickle, and its result on a seeded image. Later
 releases must open the files that are here, so this script never replaces one.
+
+A new class needs no fixture until it is released. ``released.txt`` holds the version for which this
+script last ran, and the classes that it had. Under any other version but a development one, the
+tests ask for a fixture of every class.
 """
 
 import pickle
@@ -18,6 +22,7 @@ from skrestore.temporal._base import SequenceRestorer
 
 FOLDER = Path(__file__).parent
 SUFFIXES = (".json", ".pickle", ".npy")
+RECORD = "released.txt"
 UNSAVABLE = {"FunctionDenoiser"}  # It holds a function.
 BLUR = {"psf": skr.GaussianBlur(sigma=0.8)}
 # Classes that are not here take their defaults.
@@ -84,11 +89,20 @@ def add(name, folder):
         np.save(result, expected)
 
 
-def missing(folder):
-    return [n for n in names() if not all((folder / (n + s)).exists() for s in SUFFIXES)]
+def missing(folder, among):
+    return [n for n in among if not all((folder / (n + s)).exists() for s in SUFFIXES)]
+
+
+def required(folder, version):
+    """The classes that must have a fixture in this version."""
+    recorded, *released = (folder / RECORD).read_text().split()
+    is_new_release = version != recorded and "dev" not in version
+    return sorted({*released, *(names() if is_new_release else ())})
 
 
 if __name__ == "__main__":
-    for name in missing(FOLDER):
+    for name in missing(FOLDER, names()):
         add(name, FOLDER)
         print("added", name)
+    released = sorted({*required(FOLDER, skr.__version__), *names()})
+    (FOLDER / RECORD).write_text("\n".join([skr.__version__, *released, ""]))
