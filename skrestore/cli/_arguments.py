@@ -49,20 +49,38 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         parser, argv = _NAMED_COMMANDS[argv[0]](), argv[1:]
     else:
         parser = _restore_parser()
+    argv = _joined_to_their_options(argv)
     # Intermixed parsing lets options stand between files, but mishandles "--".
     return parser.parse_args(argv) if "--" in argv else parser.parse_intermixed_args(argv)
 
 
+def _joined_to_their_options(argv: Sequence[str]) -> list[str]:
+    """Join values such as -3.4e38 and -inf, which argparse would take for options."""
+    joined: list[str] = []
+    for word in argv:
+        is_value = joined[-1:] in (["--nodata"], ["--patch"]) and "--" not in joined
+        if is_value and re.match(r"-(\.?\d|inf)", word, re.IGNORECASE):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _new_parser(command: str, description: str, **options: Any) -> argparse.ArgumentParser:
+    prog = f"skrestore {command}" if command in _NAMED_COMMANDS else "skrestore"
+    parser = argparse.ArgumentParser(prog, description=description, allow_abbrev=False, **options)
+    parser.set_defaults(command=command)
+    return parser
+
+
 def _restore_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="skrestore",
+    parser = _new_parser(
+        "restore",
+        "Measure the noise and blur in image files, and remove them.\nDefaults are in parentheses.",
         usage=_USAGE,
-        description="Measure the noise and blur in image files, and remove them.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
     )
-    parser.set_defaults(command="restore")
     # Text, since a Path forgets the trailing slash that marks a folder.
     parser.add_argument(
         "paths", nargs="+", metavar="INPUT", help="PNG, JPEG, TIFF, FITS, NPY, Zarr, or folders"
@@ -71,8 +89,18 @@ def _restore_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
 
     add = parser.add_argument_group("the method").add_argument
-    add("--effort", choices=("fast", "balanced", "best"), help="time to spend (balanced)")
-    add("--deblur", choices=list(DEBLUR), help="auto: only on clear evidence (auto)")
+    add(
+        "--effort",
+        type=str.lower,
+        choices=("fast", "balanced", "best"),
+        help="how much time AutoRestore spends (balanced)",
+    )
+    add(
+        "--deblur",
+        type=str.lower,
+        choices=list(DEBLUR),
+        help="auto deblurs only on clear evidence (auto)",
+    )
     add("--method", metavar="NAME", help="one from 'skrestore methods' (AutoRestore)")
     add(
         "--set",
@@ -80,14 +108,17 @@ def _restore_parser() -> argparse.ArgumentParser:
         default=[],
         dest="settings",
         metavar="NAME=VALUE",
-        help="a parameter of the method, such as strength=1.5 or psf__sigma=2; repeatable",
+        help="a parameter of the method, such as strength=1.5 or psf__sigma=2; repeatable. "
+        "spatial_ndim=3 declares a stack a volume, and channel_axis=N an axis channels",
     )
     add("--model", type=Path, metavar="FILE", help="apply a saved model, and measure nothing")
 
     damage = parser.add_argument_group("the damage (measured unless given)")
     _add_noise(damage)
     blur = damage.add_mutually_exclusive_group()
-    blur.add_argument("--blur", choices=BLURS, help="measure this kind of blur, and remove it")
+    blur.add_argument(
+        "--blur", type=str.lower, choices=BLURS, help="measure this kind of blur, and remove it"
+    )
     blur.add_argument(
         "--psf", type=Path, metavar="FILE", help="remove the blur whose PSF is this image"
     )
@@ -96,20 +127,31 @@ def _restore_parser() -> argparse.ArgumentParser:
 
     writing = parser.add_argument_group("writing")
     add = writing.add_argument
-    add("-o", "--output", help="a file, or a folder for several; otherwise the last name given")
+    add(
+        "-o",
+        "--output",
+        metavar="NAME",
+        help="a file, or a folder for several; otherwise the last name given",
+    )
     add("--format", metavar="EXTENSION", help="of the files in an output folder (as each input)")
     add(
         "--dtype",
         choices=_DTYPES,
         metavar="TYPE",
-        help="such as uint16, or float32 to avoid rounding and clipping (as the input)",
+        help="such as uint16, or float32 to avoid rounding and clipping; values are not rescaled "
+        "(as the input)",
     )
     add("--save-model", type=Path, metavar="FILE", help="save the fitted method as JSON")
     add("--report", type=Path, metavar="FILE.png", help="draw what was found and done")
     _add_overwrite(writing)
 
     add = parser.add_argument_group("large files (TIFF and Zarr)").add_argument
-    add("--memory", type=_size, metavar="SIZE", help="stream a file that needs more (800M)")
+    add(
+        "--memory",
+        type=_size,
+        metavar="SIZE",
+        help=f"stream a file that needs more ({DEFAULT_MEMORY // 10**6}M)",
+    )
     add(
         "--scheduler",
         type=_scheduler,
@@ -121,38 +163,27 @@ def _restore_parser() -> argparse.ArgumentParser:
 
 
 def _inspect_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="skrestore inspect",
-        description="Measure the noise and blur in image files, and write nothing.",
-        allow_abbrev=False,
-    )
-    parser.set_defaults(command="inspect")
+    parser = _new_parser("inspect", "Measure the noise and blur in image files, and write nothing.")
     parser.add_argument("paths", type=Path, nargs="+", metavar="INPUT", help="files or folders")
     parser.add_argument("--json", action="store_true", help="print a list with one object per file")
     _add_noise(parser)
-    parser.add_argument("--blur", choices=BLURS, help="measure this kind of blur")
+    parser.add_argument("--blur", type=str.lower, choices=BLURS, help="measure this kind of blur")
     _add_reading(parser)
     return parser
 
 
 def _methods_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="skrestore methods",
-        description="List the methods that --method takes, or explain one and its parameters.",
-        allow_abbrev=False,
+    parser = _new_parser(
+        "methods", "List the methods that --method takes, or explain one and its parameters."
     )
-    parser.set_defaults(command="methods")
     parser.add_argument("name", nargs="?", metavar="NAME", help="a method or a model of damage")
     return parser
 
 
 def _demo_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="skrestore demo",
-        description="Add noise to a sample image, restore it, and save the comparison.",
-        allow_abbrev=False,
+    parser = _new_parser(
+        "demo", "Add noise to a sample image, restore it, and save the comparison."
     )
-    parser.set_defaults(command="demo")
     parser.add_argument(
         "output",
         type=Path,
@@ -178,7 +209,10 @@ def _add_noise(group: Any) -> None:
 
 def _add_reading(group: Any) -> None:
     group.add_argument(
-        "--nodata", type=float, metavar="VALUE", help="a value that marks missing pixels"
+        "--nodata",
+        type=float,
+        metavar="VALUE",
+        help="a value that marks missing pixels, besides NaN and any that the file names",
     )
     group.add_argument(
         "--max-pixels",

@@ -1,6 +1,7 @@
 """Find the package's estimators by name, importing only those that are asked for."""
 
 import difflib
+import inspect
 import sys
 from typing import Any
 
@@ -36,3 +37,8 @@ def find(name: str) -> Any:
 def is_method(estimator: Any) -> bool:
     """Whether this restores images, and is not just a model of their damage."""
     return hasattr(estimator, "transform")
+
+
+def needs_code(cls: Any) -> bool:
+    """Whether it takes a function, which no option can give."""
+    return "func" in inspect.signature(cls).parameters

@@ -9,6 +9,13 @@ from typing import Any, Self, TextIO
 
 from ..io._errors import ImageFileError
 
+# The library's errors give their cure in Python. These phrases tell which one it is.
+_CURES = {
+    "SpeckleNoise(domain=": "--noise speckle --set noise__domain=db, or --nodata VALUE",
+    "infinite values": "--nodata inf, or --nodata -inf",
+    "pass spatial_ndim=": "--set spatial_ndim=3",
+}
+
 
 class Console:
     """Report on a run over files, and count those that fail."""
@@ -74,7 +81,8 @@ def explain(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory. Crop the image or split the stack, and restore the parts."
     if isinstance(error, ValueError | OSError | ImportError):
-        return str(error)
+        cures = (cure for phrase, cure in _CURES.items() if phrase in str(error))
+        return str(error) + "".join(f" On the command line: {cure}." for cure in cures)
     return f"{type(error).__name__}: {error}"
 
 

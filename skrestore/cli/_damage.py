@@ -24,6 +24,13 @@ def noise_model(name: str) -> Any:
     return estimator_class("PoissonGaussianNoise" if name == "poisson" else "GaussianNoise")()
 
 
+def is_planar(psf: Any) -> bool:
+    """Whether a PSF or a blur model is for images only, and not for volumes."""
+    if isinstance(psf, np.ndarray | list | tuple):
+        return np.ndim(psf) == 2
+    return type(psf).__name__ in ("MotionBlur", "DefocusBlur", "FreeformBlur")
+
+
 def measure_noise(image: Any, layout: Layout, noise: Any, patch: tuple[slice, ...] | None) -> Any:
     """Measure the noise of an image that is arranged as ``layout``, in a patch if one is given."""
     from ..noise._estimate import estimate_noise
@@ -32,7 +39,7 @@ def measure_noise(image: Any, layout: Layout, noise: Any, patch: tuple[slice, ..
         if len(patch) > layout.spatial_ndim:
             raise ValueError("--patch has three ranges, but this is no volume. Give ROWS,COLUMNS.")
         patch = (slice(None),) * (layout.spatial_ndim - len(patch)) + patch
-        shape = (image.shape[:-1] if layout.channel_axis else image.shape)[-len(patch) :]
+        shape = layout.spatial_shape
         for span, length in zip(patch, shape, strict=True):
             beyond = max(abs(span.start or 0), abs(span.stop or 0)) > length
             if beyond or not range(length)[span]:
@@ -40,20 +47,16 @@ def measure_noise(image: Any, layout: Layout, noise: Any, patch: tuple[slice, ..
                     f"--patch is empty or lies outside the image, which has {shape[-2]} rows and "
                     f"{shape[-1]} columns. Name a flat region inside it."
                 )
-    return estimate_noise(
-        image,
-        noise=noise,
-        patch=patch,
-        spatial_ndim=layout.spatial_ndim,
-        channel_axis=layout.channel_axis,
-    )
+    return estimate_noise(image, noise=noise, patch=patch, **layout.axes_parameters)
 
 
 def read_psf(path: Path, max_pixels: int) -> NDArray[np.float64]:
     """Read a PSF from an image file: one gray plane, or a volume."""
     from ..blur._model import check_psf
 
-    layout = Layout(read(path, max_pixels=max_pixels))
+    picture = read(path, max_pixels=max_pixels)
+    # In a bare array, a short last axis is a narrow volume's, since a PSF has no channels.
+    layout = Layout(picture, channel_axis=None if picture.axes_are_guessed else "auto")
     psf = np.ma.filled(layout.image, 0)
     try:
         if layout.channel_axis is not None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io._atomic import atomic_output, check_destination
-from ..io._errors import ImageFileError
+from ..io._errors import explained, how_to_install
 from ._arguments import UsageError
 
 
@@ -16,16 +16,14 @@ def check_report(path: Path) -> None:
     if path.suffix.lower() != ".png":
         raise UsageError(f"the report is a PNG, so its name must end in .png, got {path}.")
     if importlib.util.find_spec("matplotlib") is None:
-        raise ImportError("--report needs matplotlib. Install it: pip install matplotlib")
+        raise ImportError(f"--report needs matplotlib. {how_to_install('plot')}")
 
 
 def check_extras(arguments: argparse.Namespace) -> None:
     """Refuse now a file that could not be written after the work."""
     for path in filter(None, (arguments.save_model, arguments.report)):
-        try:
+        with explained("write", path):
             check_destination(path, overwrite=arguments.overwrite)
-        except ImageFileError as error:
-            raise ImageFileError(f"cannot write {path}: {error}") from error
 
 
 def write_extras(
@@ -35,11 +33,15 @@ def write_extras(
     if arguments.save_model is not None:
         from .. import save
 
-        save(estimator, arguments.save_model, overwrite=arguments.overwrite)
+        with explained("write", arguments.save_model):
+            save(estimator, arguments.save_model, overwrite=arguments.overwrite)
         yield arguments.save_model
     if arguments.report is not None:
         from ..plot._report import write_report
 
-        with atomic_output(arguments.report, overwrite=arguments.overwrite) as file:
+        with (
+            explained("write", arguments.report),
+            atomic_output(arguments.report, overwrite=arguments.overwrite) as file,
+        ):
             write_report(file, estimator, image, restored, title=title)
         yield arguments.report

@@ -12,11 +12,6 @@ from ..io._layout import Layout
 from ..io._picture import Picture
 
 
-def count_frame_axes(layout: Layout) -> int:
-    """How many axes count separate images."""
-    return layout.image.ndim - layout.spatial_ndim - (layout.channel_axis is not None)
-
-
 def check_alike(paths: Sequence[Path], pictures: Sequence[Picture]) -> None:
     """Refuse files that cannot be frames of one sequence."""
     kinds = [
@@ -44,6 +39,6 @@ def stack_pictures(pictures: Sequence[Picture]) -> Picture:
 
 def along_first_axis(method: Callable[[Any], Any], image: Any, layout: Layout) -> Any:
     """Run a method for sequences along a file's first axis, which is time if it has several."""
-    last = max(count_frame_axes(layout) - 1, 0)  # Where the methods expect the frames.
+    last = max(len(layout.frames) - 1, 0)  # Where the methods expect the frames.
     result = method(np.moveaxis(image, 0, last))
     return np.moveaxis(result, last, 0) if result.ndim == image.ndim else result

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..blur._estimate import estimate_blur
+from ..io._errors import explained
 from ..io._files import read
 from ..io._layout import Layout
 from ._console import Console
-from ._damage import blur_model, measure_noise
+from ._damage import blur_model, is_planar, measure_noise
 from ._plan import list_images
 
 _NOT_MEASUREMENTS = ("patch", "spatial_ndim", "channel_axis")
@@ -28,23 +29,23 @@ def run(arguments: argparse.Namespace) -> int:
                 record = _inspect(path, arguments, console)
             records.append(record or {"file": str(path), "error": console.last_error})
     if arguments.json:
-        print(json.dumps(_as_json(records), indent=2, allow_nan=False))
+        # A file to a line: indented, one table of correlations would take hundreds.
+        lines = (json.dumps(_as_json(record), allow_nan=False) for record in records)
+        print("[\n" + ",\n".join(lines) + "\n]")
     return int(console.n_failed > 0)
 
 
 def _inspect(path: Path, arguments: argparse.Namespace, console: Console) -> dict[str, Any]:
     picture = read(path, max_pixels=arguments.max_pixels)
-    is_planar = arguments.blur not in (None, "gaussian")
-    layout = Layout(picture, nodata=arguments.nodata, spatial_ndim=2 if is_planar else None)
-    axes: dict[str, Any] = {
-        "spatial_ndim": layout.spatial_ndim,
-        "channel_axis": layout.channel_axis,
-    }
+    model = None if arguments.blur is None else blur_model(arguments.blur)
+    with explained("inspect", path):
+        ndim = 2 if is_planar(model) else None
+        layout = Layout(picture, nodata=arguments.nodata, spatial_ndim=ndim)
     noise = measure_noise(layout.image, layout, arguments.noise, arguments.patch)
-    if arguments.blur is None:
-        blur = estimate_blur(layout.image, **axes)
+    if model is None:
+        blur = estimate_blur(layout.image, **layout.axes_parameters)
     else:
-        blur = blur_model(arguments.blur).set_params(**axes).fit(layout.image)
+        blur = model.set_params(**layout.axes_parameters).fit(layout.image)
     console.say(f"{path}: {picture.describe()}\n  {noise.summary()}\n  {blur.summary()}")
     return {
         "file": str(path),

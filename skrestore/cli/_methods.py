@@ -4,9 +4,8 @@ import argparse
 import inspect
 import re
 import sys
-from collections import defaultdict
 
-from ._catalog import class_names, estimator_class, find
+from ._catalog import class_names, estimator_class, find, needs_code
 from ._console import print_plain
 
 _HEADINGS = {
@@ -27,15 +26,16 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _listing() -> str:
-    families = defaultdict(list)
+    families: dict[str, list[str]] = {heading: [] for heading in _HEADINGS.values()}
     width = max(map(len, class_names()))
     for name in class_names():
         if found := estimator_class(name):
             purpose = (found.__doc__ or "").partition("\n")[0].replace("`", "")
-            if "func" in inspect.signature(found).parameters:
+            if needs_code(found):
                 purpose += " From Python only."
-            families[found.__module__.split(".")[1]].append(f"  {name:{width}}  {purpose}")
-    sections = ["\n".join([f"{title}:", *families[key]]) for key, title in _HEADINGS.items()]
+            heading = _HEADINGS.get(found.__module__.split(".")[1], "Other methods")
+            families.setdefault(heading, []).append(f"  {name:{width}}  {purpose}")
+    sections = ["\n".join([f"{heading}:", *lines]) for heading, lines in families.items()]
     return "\n\n".join([*sections, "'skrestore methods NAME' shows the parameters for --set."])
 
 

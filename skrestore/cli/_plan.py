@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..io._errors import ImageFileError
 from ..io._files import SUFFIXES
-from ..io._zarr import is_store
+from ..io._zarr import is_name_of_store, is_store
 from ._arguments import UsageError
 from ._console import print_note
 
@@ -93,7 +93,7 @@ def _holds_files(path: Path) -> bool:
 
 
 def _is_folder(output: str, is_many: bool) -> bool:
-    if Path(output).suffix.lower() == ".zarr" or is_store(Path(output)):
+    if is_name_of_store(Path(output)) or is_store(Path(output)):
         return False
     if output.endswith(("/", os.sep)) or os.path.isdir(output):
         return True

@@ -1,25 +1,19 @@
-"""From the options to an estimator, and from the estimator to how a picture is arranged for it."""
+"""Suit the estimator and each picture to one another: the axes, the channels and the patch."""
 
 import argparse
-import inspect
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 
-from .._parameters import check_parameters
 from ..io._layout import Layout
 from ..io._picture import Picture
-from ._arguments import BLURS, DEBLUR, NOISES, UsageError
-from ._catalog import find, is_method
-from ._damage import blur_model, measure_noise, noise_model, read_psf
-from ._frames import count_frame_axes, stack_pictures
-from ._settings import parse_setting
-
-_FITTING_OPTIONS = ("method", "settings", "effort", "deblur", "noise", "patch", "blur", "psf")
+from ..plot._steps import steps_of
+from ..temporal._base import SequenceRestorer
+from ._damage import is_planar, measure_noise
+from ._estimator import build_method, load_model
+from ._frames import stack_pictures
 
 
 class Recipe:
@@ -27,6 +21,8 @@ class Recipe:
 
     Attributes
     ----------
+    is_fitted : bool
+        Whether the estimator is a saved model.
     needs_frames : bool
         Whether one sample is a stack of frames.
     merges_frames : bool
@@ -34,176 +30,81 @@ class Recipe:
     """
 
     def __init__(self, arguments: argparse.Namespace) -> None:
-        self._arguments = arguments
-        self._axes: dict[str, Any] = {}  # Those that the user chose, against the file's word.
-        if arguments.model is None:
-            params = _parameters(arguments)
-            self._estimator = _build(find(arguments.method or "AutoRestore"), params)
-            self._axes = {n: params[n] for n in ("spatial_ndim", "channel_axis") if n in params}
-            if arguments.patch:
-                _check_patch_applies(self._estimator)
-        else:
-            self._estimator = _load(arguments)
-            self._axes = {"spatial_ndim": next(_steps(self._estimator)).spatial_ndim}
-        kinds = {type(step).__name__ for step in _steps(self._estimator)}
-        self.merges_frames = "FrameAverage" in kinds
-        self.needs_frames = self.merges_frames or "TemporalFilter" in kinds
+        self._nodata, self._patch = arguments.nodata, arguments.patch
+        self.is_fitted = arguments.model is not None
+        # The axes are those that were chosen, against the file's word.
+        self._estimator, self._axes = (load_model if self.is_fitted else build_method)(arguments)
+        for_frames = [s for s in steps_of(self._estimator) if isinstance(s, SequenceRestorer)]
+        self.needs_frames = bool(for_frames)
+        self.merges_frames = any(not step._keeps_frames for step in for_frames)
 
-    def arrange(self, picture: Picture, kind: type[Layout] = Layout) -> tuple[Layout, list[str]]:
-        """Lay out a picture for the method, with a note if a volume has to be taken apart."""
-        nodata = self._arguments.nodata
-        layout = kind(picture, nodata=nodata, **self._axes)
-        if layout.spatial_ndim == 3 and "spatial_ndim" not in self._axes:
-            if self.needs_frames and not count_frame_axes(layout):
-                note = "The slices of the Z stack are taken as frames."
-            elif not _works_in_volumes(self._estimator):
-                note = "The method or its PSF is 2-D, so the Z stack is restored slice by slice."
-            else:
-                return layout, []
-            return kind(picture, nodata=nodata, spatial_ndim=2, **self._axes), [note]
-        return layout, []
+    def arrange(self, picture: Picture) -> tuple[Layout, list[str]]:
+        """Lay out a picture for the method, with a note if a stack is not taken as it is named."""
+        layout = Layout(picture, nodata=self._nodata, **self._axes)
+        if "spatial_ndim" in self._axes:
+            return layout, []
+        is_volume = layout.spatial_ndim == 3
+        psf_ndim = np.ndim(getattr(self._estimator, "psf", 0))
+        if is_volume and self.needs_frames and not layout.frames:
+            ndim, note = 2, "The slices of the Z stack are taken as frames."
+        elif is_volume and not _works_in_volumes(self._estimator):
+            ndim, note = (
+                2,
+                "The method or its PSF is 2-D, so the Z stack is restored slice by slice.",
+            )
+        elif not is_volume and psf_ndim == 3 and _has_unnamed_stack(layout):
+            ndim, note = 3, "The PSF is 3-D, so the stack is restored as a volume."
+        else:
+            return layout, []
+        return Layout(picture, nodata=self._nodata, spatial_ndim=ndim, **self._axes), [note]
 
     def arrange_frames(self, pictures: Sequence[Picture], frame: Layout) -> Layout:
         """Lay out several pictures as one stack, each as in ``frame``."""
         axis = self._axes.get("channel_axis", "auto")
         return Layout(
             stack_pictures(pictures),
-            nodata=self._arguments.nodata,
+            nodata=self._nodata,
             spatial_ndim=frame.spatial_ndim,
             channel_axis=axis + 1 if isinstance(axis, int) and axis >= 0 else axis,
         )
 
     def prepare(self, image: Any, layout: Layout) -> Any:
-        """Give the estimator for this image, fitted if it came from a file."""
-        if self._arguments.model is not None:
-            _adapt(self._estimator, layout)
+        """Give the estimator for this image. It is fitted only if it is a saved model."""
+        if self.is_fitted:
+            _point_at_channels(self._estimator, layout)
             return self._estimator
-        estimator = clone(self._estimator)
-        estimator.set_params(spatial_ndim=layout.spatial_ndim, channel_axis=layout.channel_axis)
-        if self._arguments.patch:
-            estimator.noise = measure_noise(image, layout, estimator.noise, self._arguments.patch)
+        estimator = clone(self._estimator).set_params(**layout.axes_parameters)
+        if self._patch:
+            estimator.noise = measure_noise(image, layout, estimator.noise, self._patch)
         return estimator
 
-
-def describe(estimator: Any) -> str:
-    """Say what a fitted estimator found, and what it does."""
-    if hasattr(estimator, "summary"):
-        return str(estimator.summary())
-    lines = []
-    for step in _steps(estimator):
-        lines += [getattr(step, n).summary() for n in ("noise_", "blur_") if hasattr(step, n)]
-        lines.append(f"Restored with {type(step).__name__}.")
-    return "\n".join(lines)
+    def fit(self, image: Any, layout: Layout) -> Any:
+        """Give the estimator for this image, ready to transform it."""
+        estimator = self.prepare(image, layout)
+        return estimator if self.is_fitted else estimator.fit(image)
 
 
-def _parameters(arguments: argparse.Namespace) -> dict[str, Any]:
-    params = dict(map(parse_setting, arguments.settings))
-    options = {
-        "effort": arguments.effort,
-        "deblur": DEBLUR.get(arguments.deblur),
-        "noise": arguments.noise,
-        "psf": read_psf(arguments.psf, arguments.max_pixels) if arguments.psf else arguments.blur,
-    }
-    for name, value in options.items():
-        if value is not None and params.setdefault(name, value) is not value:
-            raise UsageError(f"{name} is given both by its own option and by --set. Leave one out.")
-    if params.get("deblur") is False and params.get("psf") is not None:
-        raise UsageError("--deblur no contradicts --blur and --psf. Leave one out.")
-    # A name has no fields for --set to reach, and its model has.
-    if isinstance(psf := params.get("psf"), str) and psf in BLURS:
-        params["psf"] = blur_model(psf)
-    has_fields = any(name.startswith("noise__") for name in params)
-    if has_fields and isinstance(noise := params.get("noise"), str) and noise in NOISES:
-        params["noise"] = noise_model(noise)
-    return params
-
-
-def _build(method: Any, params: dict[str, Any]) -> Any:
-    name, known = method.__name__, inspect.signature(method).parameters
-    if not is_method(method):
-        raise UsageError(f"{name} describes damage, and removes none. See 'skrestore methods'.")
-    if "func" in known:
-        raise UsageError(f"{name} needs a Python function, and the command runs no code.")
-    for key in params:
-        owner, _, field = key.partition("__")
-        if owner in known and field and owner not in params:
-            cure = {"noise": "--noise gaussian", "psf": "--blur gaussian"}
-            example = cure.get(owner, f"--set {owner}=LeeFilter")
-            raise UsageError(f"--set {key} needs {owner} to be named too, such as {example}.")
-        # The members of a list of estimators are reached by their own names.
-        if owner not in known and not (field and "estimators" in known):
-            option = {"psf": " (--psf, --blur)"}.get(owner, "")
-            raise UsageError(
-                f"{name} has no parameter {owner}{option}. It has {', '.join(known)}. "
-                "Leave it out, or choose another --method."
-            )
-    for key, parameter in known.items():
-        if parameter.default is parameter.empty and key not in params:
-            example = "[LeeFilter,WienerFilter]" if key == "estimators" else "LeeFilter"
-            raise UsageError(f"{name} needs its {key} named, such as --set '{key}={example}'.")
-    try:
-        estimator = method(**{key: value for key, value in params.items() if "__" not in key})
-        check_parameters(estimator, estimator._rules)
-        # Now, so that a wrong value is reported once, and not once for each file.
-        for part in estimator.set_params(**params).get_params().values():
-            if hasattr(part, "_rules"):
-                check_parameters(part, part._rules)
-    except (ValueError, TypeError) as error:
-        raise UsageError(str(error)) from error
-    return estimator
-
-
-def _check_patch_applies(estimator: Any) -> None:
-    params = estimator.get_params(deep=False)
-    if "noise" not in params:
-        raise UsageError(f"{type(estimator).__name__} measures no noise. Leave out --patch.")
-    if params.get("noise_variance") is not None:
-        raise UsageError("--patch measures the noise, and noise_variance gives it. Leave one out.")
-
-
-def _load(arguments: argparse.Namespace) -> Any:
-    from .. import load
-
-    for name in _FITTING_OPTIONS:
-        if getattr(arguments, name):
-            option = "set" if name == "settings" else name
-            raise UsageError(f"a saved model has made all its choices. Leave out --{option}.")
-    model = load(arguments.model)
-    if not all(is_method(step) and hasattr(step, "n_channels_in_") for step in _steps(model)):
-        raise ValueError(
-            f"{arguments.model} holds no fitted method or pipeline. Make one with --save-model."
-        )
-    return model
-
-
-def _adapt(model: Any, layout: Layout) -> None:
+def _point_at_channels(model: Any, layout: Layout) -> None:
     """Point a fitted model at the layout's channels, wherever they lay when it was fitted."""
-    n_channels = 1 if layout.channel_axis is None else layout.image.shape[-1]
-    for step in _steps(model):
-        if step.n_channels_in_ != n_channels:
+    for step in steps_of(model):
+        if step.n_channels_in_ != layout.n_channels:
             raise ValueError(
                 f"the model was fitted on {step.n_channels_in_} channel(s), and this file has "
-                f"{n_channels}. Save a model from a file of the same kind."
+                f"{layout.n_channels}. Save a model from a file of the same kind, or name this "
+                "file's channels with --set channel_axis=N."
             )
         step.channel_axis = layout.channel_axis
 
 
-def _steps(estimator: Any) -> Iterator[Any]:
-    if isinstance(estimator, FrozenEstimator):
-        yield from _steps(estimator.estimator)
-    elif isinstance(estimator, Pipeline):
-        for _, step in estimator.steps:
-            if step not in (None, "passthrough"):
-                yield from _steps(step)
-    else:
-        yield estimator
-
-
 def _works_in_volumes(estimator: Any) -> bool:
     params = estimator.get_params()
-    psf = params.get("psf")
-    if type(psf).__name__ in ("MotionBlur", "DefocusBlur", "FreeformBlur") or (
-        isinstance(psf, np.ndarray | list) and np.ndim(psf) == 2
-    ):
-        return False
-    return all(3 in getattr(part, "_dimensions", (3,)) for part in (estimator, *params.values()))
+    parts = estimator, *params.values()
+    return not is_planar(params.get("psf")) and all(
+        3 in getattr(part, "_dimensions", (3,)) for part in parts
+    )
+
+
+def _has_unnamed_stack(layout: Layout) -> bool:
+    """Whether the file has several pages, and does not say that they are moments in time."""
+    axes, shape = layout.picture.axes, layout.picture.pixels.shape
+    return any(axes[axis] in "IQ" and shape[axis] > 1 for axis in layout.frames)

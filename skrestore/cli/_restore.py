@@ -2,23 +2,23 @@
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..io._errors import ImageFileError
+from ..io._errors import ImageFileError, explained
 from ..io._files import check_writable, read, write
 from ..io._layout import Layout
-from ..io._picture import Picture
+from ..io._stream import open_source
+from ..plot._steps import describe
 from ._arguments import UsageError
 from ._console import Console
 from ._extras import check_extras, check_report, write_extras
-from ._frames import along_first_axis, check_alike, count_frame_axes, stack_images
+from ._frames import along_first_axis, check_alike, stack_images
 from ._plan import Plan, make_plan
-from ._recipe import Recipe, describe
-from ._stream import restore_streaming, source_to_stream
+from ._recipe import Recipe
+from ._stream import restore_streaming, will_stream
 
 _Job = tuple[list[Path], list[Path]]  # The sources of one fit, and the files made of them.
 
@@ -77,7 +77,7 @@ def _starts_with_stack(sources: Sequence[Path], recipe: Recipe, max_pixels: int)
             layout, _ = recipe.arrange(read(source, max_pixels=max_pixels))
         except ValueError:
             continue  # It is reported when its turn comes.
-        return count_frame_axes(layout) > 0
+        return bool(layout.frames)
     return False
 
 
@@ -89,20 +89,24 @@ def _restore(
     console: Console,
 ) -> None:
     name, overwrite = sources[0].name, arguments.overwrite
+    source = open_source(sources[0], arguments.max_pixels)
     for target in targets:
         check_writable(target, overwrite=overwrite)
-    if large := source_to_stream(sources, targets, recipe, arguments, console):
-        restore_streaming(large, targets, recipe, arguments, console)
+    if source is None:
+        if arguments.memory or arguments.scheduler != "threads":
+            console.note(sources[0], "It is read whole: only Zarr and plain TIFF are streamed.")
+    elif will_stream(source, len(sources), targets, recipe, arguments, console):
+        restore_streaming(source, targets, recipe, arguments, console)
         return
     image, layouts = _read(sources, targets, recipe, arguments, console)
 
     console.progress(f"Measuring {name}", 0.1)
-    estimator, restored = recipe.prepare(image, layouts[0]), None
     if recipe.needs_frames:  # fit_transform registers the frames only once.
-        method = estimator.transform if arguments.model else estimator.fit_transform
+        estimator = recipe.prepare(image, layouts[0])
+        method = estimator.transform if recipe.is_fitted else estimator.fit_transform
         restored = along_first_axis(method, image, layouts[0])
-    elif arguments.model is None:
-        estimator.fit(image)
+    else:
+        estimator, restored = recipe.fit(image, layouts[0]), None
     console.say(describe(estimator))
     if restored is None and (targets or arguments.report):
         console.progress(f"Restoring {name}", 0.3)
@@ -112,7 +116,8 @@ def _restore(
         console.progress(f"Writing {target.name}", 0.9 + 0.1 * index / len(targets))
         assert restored is not None
         own = restored[index] if len(targets) > 1 else restored
-        result = layouts[index].rebuild(own, dtype=arguments.dtype)
+        with explained("write", target):
+            result = layouts[index].rebuild(own, dtype=arguments.dtype)
         for note in (*result.notes, *write(target, result, overwrite=overwrite)):
             console.note(target, note)
         console.say(f"Wrote {target}")
@@ -135,14 +140,13 @@ def _read(
     for index, source in enumerate(sources):
         console.progress(f"Reading {source.name}", 0.1 * index / len(sources))
         picture = read(source, max_pixels=arguments.max_pixels)
-        try:
+        with explained("restore", source):
             layout, notes = recipe.arrange(picture)
-        except ImageFileError as error:
-            raise ImageFileError(f"cannot restore {source}: {error}") from error
         if index < len(targets):
-            loses_axis = recipe.merges_frames and len(sources) == 1
-            planned = None if loses_axis else _with_dtype(picture, arguments.dtype)
-            check_writable(targets[index], planned, overwrite=arguments.overwrite)
+            with explained("write", targets[index]):
+                planned = layout.planned(arguments.dtype)
+            if not (recipe.merges_frames and len(sources) == 1):  # The result loses an axis.
+                check_writable(targets[index], planned, overwrite=arguments.overwrite)
         console.say(f"Read {source}: {picture.describe()}")
         for note in notes:
             console.note(source, note)
@@ -150,7 +154,7 @@ def _read(
         layouts.append(layout)
 
     if len(sources) == 1:
-        if recipe.needs_frames and not count_frame_axes(layout):
+        if recipe.needs_frames and not layout.frames:
             raise ValueError("it is a single frame. Give a stack, or several files of one frame.")
         return layout.image, layouts
     check_alike(sources, pictures)
@@ -158,11 +162,3 @@ def _read(
     if recipe.merges_frames and np.ma.is_masked(image):  # One frame fills another's holes.
         return image, [recipe.arrange_frames(pictures, layout)]
     return image, layouts
-
-
-def _with_dtype(picture: Picture, dtype: str | None) -> Picture:
-    """A stand-in for the result, so that an unfit format is refused before the work."""
-    if dtype is None:
-        return picture
-    pixels = np.broadcast_to(np.zeros((), dtype), picture.pixels.shape)
-    return replace(picture, pixels=pixels, scaling=None)

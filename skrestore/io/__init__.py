@@ -1,1 +1,1 @@
-"""Image files in and out, with their axes, bit depth and metadata. Private to the command."""
+"""Files in and out: images with their axes and metadata for the command, and saved models."""

@@ -1,10 +1,10 @@
-"""Write a file whole or not at all, and replace nothing unasked."""
+"""Write a file or a folder whole or not at all, and replace nothing unasked."""
 
 import io
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -41,7 +41,7 @@ def check_destination(path: Path, *, overwrite: bool) -> None:
     if path.exists() and not path.is_file():
         raise ImageFileError("it is a folder or a device. Give the name of a file.")
     if os.path.lexists(path) and not overwrite:
-        raise _already_exists()
+        raise already_exists()
     if not path.parent.is_dir():
         raise ImageFileError(f"the folder {path.parent} does not exist. Create it first.")
     if not os.access(path.parent, os.W_OK):
@@ -52,8 +52,7 @@ def check_destination(path: Path, *, overwrite: bool) -> None:
 def atomic_output(path: Path, *, overwrite: bool) -> Iterator[BinaryIO]:
     """Give a temporary file, which takes the name ``path`` once it is complete."""
     check_destination(path, overwrite=overwrite)
-    # Not tempfile: its files are private to their owner, whatever the umask says.
-    temporary = path.with_name(f".skrestore-{secrets.token_hex(8)}.part")
+    temporary = _name_beside(path)
     try:
         with temporary.open("xb") as file:
             yield cast(BinaryIO, _CheckedFile(file))
@@ -69,15 +68,39 @@ def atomic_output(path: Path, *, overwrite: bool) -> Iterator[BinaryIO]:
         temporary.unlink(missing_ok=True)
 
 
+@contextmanager
+def atomic_folder(path: Path, check: Callable[[], None]) -> Iterator[Path]:
+    """Give a temporary folder, which replaces ``path`` once it is complete, if ``check`` agrees."""
+    check()
+    holder = _name_beside(path)
+    new, old = holder / "new", holder / "old"
+    try:
+        new.mkdir(parents=True)
+        yield new
+        check()  # The name may have been taken meanwhile.
+        if os.path.lexists(path):
+            path.rename(old)  # One folder cannot be renamed over another.
+        new.rename(path)
+    finally:
+        if os.path.lexists(old) and not os.path.lexists(path):
+            old.rename(path)
+        shutil.rmtree(holder, ignore_errors=True)
+
+
+def _name_beside(path: Path) -> Path:
+    # Not tempfile: its files are private to their owner, whatever the umask says.
+    return path.with_name(f".skrestore-{secrets.token_hex(8)}.part")
+
+
 def _publish_if_absent(temporary: Path, path: Path) -> None:
     # A link, unlike a rename, fails if the name was taken while we were writing.
     try:
         os.link(temporary, path)
     except OSError:
         if os.path.lexists(path):
-            raise _already_exists() from None
+            raise already_exists() from None
         os.rename(temporary, path)  # FAT and some network drives have no links.
 
 
-def _already_exists() -> ImageFileError:
+def already_exists() -> ImageFileError:
     return ImageFileError("it already exists. Choose another name, or pass --overwrite.")

@@ -6,11 +6,11 @@ from typing import Literal
 from ._errors import ImageFileError
 from ._picture import Picture
 
-_ChannelAxis = int | Literal["auto"] | None
+ChannelAxis = int | Literal["auto"] | None
 _MAX_GUESSED_CHANNELS = 4
 
 
-def guessed(picture: Picture, channel_axis: _ChannelAxis = "auto") -> Picture:
+def guessed(picture: Picture, channel_axis: ChannelAxis = "auto") -> Picture:
     """Name the axes of a bare array: channels apart, the last two are the image."""
     shape = picture.pixels.shape
     if channel_axis == "auto":
@@ -25,7 +25,7 @@ def guessed(picture: Picture, channel_axis: _ChannelAxis = "auto") -> Picture:
     return replace(picture, axes="".join(names), axes_are_guessed=True, color_model=color_model)
 
 
-def relabeled(picture: Picture, spatial_ndim: int | None, channel_axis: _ChannelAxis) -> Picture:
+def relabeled(picture: Picture, spatial_ndim: int | None, channel_axis: ChannelAxis) -> Picture:
     """Check what the user says of the axes, and let it replace a guess."""
     ndim = picture.pixels.ndim
     if spatial_ndim not in (None, 2, 3):
@@ -43,7 +43,7 @@ def relabeled(picture: Picture, spatial_ndim: int | None, channel_axis: _Channel
 
 
 def assign_axes(
-    picture: Picture, spatial_ndim: int | None, channel_axis: _ChannelAxis
+    picture: Picture, spatial_ndim: int | None, channel_axis: ChannelAxis
 ) -> tuple[list[int], list[int], list[int]]:
     """Give the axes that count images, those of space, and those of channels."""
     axes, shape = picture.axes, picture.pixels.shape

@@ -3,14 +3,12 @@
 A format is a module with the members of `Format`, listed in ``_FORMATS``.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, Protocol
 
 from . import _fits, _jpeg, _npy, _png, _tiff, _zarr
 from ._atomic import atomic_output, check_destination
-from ._errors import MAX_PIXELS, ImageFileError
+from ._errors import MAX_PIXELS, ImageFileError, decoding, explained
 from ._picture import Picture
 
 
@@ -34,6 +32,8 @@ class Format(Protocol):
 _ZARR: Any = _zarr  # It differs in being a folder, which it writes by name.
 _FORMATS: tuple[Format, ...] = (_png, _jpeg, _tiff, _fits, _npy, _ZARR)
 
+_GZIP = b"\x1f\x8b"  # As FITS files often are.
+
 # In lower case; compare them with ``path.suffix.lower()``.
 SUFFIXES: tuple[str, ...] = tuple(suffix for each in _FORMATS for suffix in each.SUFFIXES)
 
@@ -49,7 +49,7 @@ def read(path: Path, *, max_pixels: int = MAX_PIXELS) -> Picture:
 def check_writable(path: Path, picture: Picture | None = None, *, overwrite: bool) -> None:
     """Raise the error that `write` would, as far as it can be known beforehand."""
     with explained("write", path):
-        is_zarr = path.suffix.lower() in _zarr.SUFFIXES
+        is_zarr = _zarr.is_name_of_store(path)
         (_zarr.check_destination if is_zarr else check_destination)(path, overwrite=overwrite)
         file_format = _format_of_name(path)
         if picture is not None:
@@ -61,17 +61,23 @@ def write(path: Path, picture: Picture, *, overwrite: bool = False) -> list[str]
     with explained("write", path):
         file_format = _format_of_name(path)
         picture = _storable(picture, file_format)
-        dropped = file_format.check(picture)
+        losses = loss_notes(path, picture)
         if file_format is _ZARR:
             notes = _zarr.write(path, picture, overwrite=overwrite)
         else:
             with atomic_output(path, overwrite=overwrite) as file:
                 notes = file_format.write(file, picture)
-    return notes + dropped_note(file_format.NAME, dropped)
+    return notes + losses
 
 
-def dropped_note(name: str, dropped: list[str]) -> list[str]:
-    return [f"Not carried over to {name}: {', '.join(dropped)}."] if dropped else []
+def loss_notes(path: Path, picture: Picture) -> list[str]:
+    """Tell what a file of this name will lack, or refuse a picture that it cannot hold."""
+    file_format, notes = _format_of_name(path), []
+    if dropped := file_format.check(picture):
+        notes.append(f"Not carried over to {file_format.NAME}: {', '.join(dropped)}.")
+    if _tiff.belies_name(path, picture):
+        notes.append("Despite its name it is a plain TIFF, since the input is no OME-TIFF.")
+    return notes
 
 
 def _storable(picture: Picture, file_format: Format) -> Picture:
@@ -80,6 +86,7 @@ def _storable(picture: Picture, file_format: Format) -> Picture:
 
 
 def format_of_content(path: Path) -> Format:
+    """Tell a file's format from its first bytes."""
     if _zarr.is_store(path):
         return _ZARR
     if path.exists() and not path.is_file():
@@ -91,6 +98,8 @@ def format_of_content(path: Path) -> Format:
     for file_format in _FORMATS:
         if start.startswith(file_format.SIGNATURES):
             return file_format
+    if start.startswith(_GZIP):
+        raise ImageFileError("it is compressed with gzip. Unpack it first.")
     *others, last = (file_format.NAME for file_format in _FORMATS)
     names = f"{', '.join(others)} or {last}"
     raise ImageFileError(f"it is not a {names} file. Convert it to one of these.")
@@ -101,32 +110,5 @@ def _format_of_name(path: Path) -> Format:
         if path.suffix.lower() in file_format.SUFFIXES:
             return file_format
     suffixes = ", ".join(SUFFIXES)
-    raise ImageFileError(f"its extension names no supported format. Use one of {suffixes}.")
-
-
-@contextmanager
-def decoding(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (ImageFileError, MemoryError):
-        raise
-    except Exception as error:  # On damaged bytes, decoders raise errors of every type.
-        raise ImageFileError(
-            f"the {name} data is damaged or of an unsupported kind ({error}). "
-            "Copy or export the file again."
-        ) from error
-
-
-@contextmanager
-def explained(verb: str, path: Path) -> Iterator[None]:
-    try:
-        yield
-    except ImageFileError as error:
-        raise ImageFileError(f"cannot {verb} {path}: {error}") from error
-    except FileNotFoundError as error:
-        raise ImageFileError(f"cannot {verb} {path}: no such file. Check the name.") from error
-    except OSError as error:
-        cure = "the name and permissions" if verb == "read" else "the permissions and free space"
-        raise ImageFileError(
-            f"cannot {verb} {path}: {error.strerror or error}. Check {cure}."
-        ) from error
+    folder = "" if path.suffix else ", or end the name of a folder with a slash"
+    raise ImageFileError(f"its extension names no supported format. Use one of {suffixes}{folder}.")

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import ImageFileError, check_pixel_count
+from ._errors import ImageFileError, check_pixel_count, how_to_install
 from ._picture import Picture
 
 NAME: str = "FITS"
@@ -88,18 +88,16 @@ def read(path: Path, max_pixels: int) -> Picture:
 def check(picture: Picture) -> list[str]:
     """Name the metadata that FITS would drop."""
     _astropy_fits()
-    if picture.metadata is None or isinstance(picture.metadata, _Units):
-        return picture.describe_fields()
-    return picture.describe_fields() + picture.metadata.describe()
+    return picture.describe_fields() + picture.describe_metadata(unless=_Units)
 
 
 def write(file: BinaryIO, picture: Picture) -> list[str]:
     """Write a picture as FITS, in the place of the image that was read."""
     pixels, units, notes = picture.pixels, picture.metadata, []
     if not isinstance(units, _Units):
-        if picture.axes.endswith("S"):  # FITS viewers take the last two axes as the image.
-            pixels = np.moveaxis(pixels, -1, -3)
-            notes.append("The channels became planes of a cube.")
+        if not picture.axes.endswith("YX"):  # FITS viewers take the last two axes as the image.
+            pixels = np.moveaxis(pixels, [picture.axes.index(name) for name in "YX"], (-2, -1))
+            notes.append(f"The axes {picture.axes} were reordered, into planes of a cube.")
         units = _Units(_astropy_fits().PrimaryHDU().header, ())
     header = units.header.copy()
     _set_shape(header, pixels.shape, units.shape)
@@ -125,9 +123,7 @@ def _astropy_fits() -> Any:
     try:
         from astropy.io import fits
     except ImportError as error:
-        raise ImageFileError(
-            "FITS needs astropy. Install it with: pip install 'skrestore[fits]'"
-        ) from error
+        raise ImageFileError(f"FITS needs astropy. {how_to_install('fits')}") from error
     return fits
 
 

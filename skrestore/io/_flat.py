@@ -17,8 +17,11 @@ def check_flat(
     pixels, axes = picture.pixels, picture.axes
     n_samples = pixels.shape[axes.index("S")] if "S" in axes else 1
     if pixels.dtype.name not in dtypes:
-        obstacle = f"{pixels.dtype.name} values"
-    elif any(n > 1 and axis not in "YXS" for axis, n in zip(axes, pixels.shape, strict=True)):
+        raise ImageFileError(
+            f"{name} cannot hold {pixels.dtype.name} values. Give the output the extension .tif, "
+            f"or round them with --dtype {max(dtypes, key=lambda own: np.dtype(own).itemsize)}."
+        )
+    if any(n > 1 and axis not in "YXS" for axis, n in zip(axes, pixels.shape, strict=True)):
         obstacle = f"a stack with axes {axes}"
     elif picture.color_model not in n_colors:
         obstacle = f"{picture.color_model} color"

@@ -93,9 +93,7 @@ def check(picture: Picture) -> list[str]:
     if max(picture.pixels.shape) > _MAX_SIDE:
         raise cannot_hold(NAME, f"a side of over {_MAX_SIDE:,} pixels")
     dropped = ["the resolution"] if picture.pixels_per_meter and not all(_dpi(picture)) else []
-    if picture.metadata is None or isinstance(picture.metadata, _Segments):
-        return dropped
-    return dropped + picture.metadata.describe()
+    return dropped + picture.describe_metadata(unless=_Segments)
 
 
 def write(file: BinaryIO, picture: Picture) -> list[str]:

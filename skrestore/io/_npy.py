@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ._axes import guessed
-from ._errors import ImageFileError, check_pixel_count
+from ._errors import check_array
 from ._picture import Picture
 
 NAME: str = "NPY"
@@ -22,13 +22,7 @@ def read(path: Path, max_pixels: int) -> Picture:
         is_first_version = npy.read_magic(file) == (1, 0)
         read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
         shape, _, dtype = read_header(file)
-    if dtype.kind == "c":
-        raise ImageFileError(f"it holds {dtype} values. Save their magnitude instead.")
-    if dtype.kind not in "buif" or dtype.itemsize > 8:
-        raise ImageFileError(f"it holds {dtype} values. Save an array of integers or float64.")
-    if len(shape) < 2 or 0 in shape:
-        raise ImageFileError(f"its shape is {shape}. Save an array with rows and columns.")
-    check_pixel_count(shape, max_pixels)
+    check_array(shape, dtype, max_pixels)
     picture = guessed(Picture(np.load(path, allow_pickle=False), ""))
     if dtype.kind == "b":
         note = "The 1-bit values were scaled to 8 bits."
@@ -41,7 +35,7 @@ def check(picture: Picture) -> list[str]:
     dropped = picture.describe_fields()
     if picture.nodata is not None:
         dropped.append(f"the mark that {picture.nodata:g} is nodata")
-    return dropped + (picture.metadata.describe() if picture.metadata else [])
+    return dropped + picture.describe_metadata()
 
 
 def write(file: BinaryIO, picture: Picture) -> list[str]:

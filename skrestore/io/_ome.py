@@ -9,6 +9,10 @@ import numpy as np
 from ._errors import ImageFileError
 
 
+def is_ome(description: bytes | None) -> bool:
+    return description is not None and description.rstrip().endswith(b"OME>")
+
+
 def relocate(xml: str) -> bytes:
     """Point the description at the pages of a new file, in their natural order.
 

@@ -1,10 +1,11 @@
 """What a file holds, in terms that do not depend on its format."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 
 class FormatMetadata(Protocol):
@@ -55,7 +56,26 @@ class Picture:
     icc_profile: bytes | None = None
     pixels_per_meter: tuple[float, float] | None = None
     metadata: FormatMetadata | None = None
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
+
+    @property
+    def color_index(self) -> tuple[Any, ...]:
+        """The index of all of `pixels` but alpha."""
+        if not self.alpha:
+            return (...,)
+        axis = self.axes.index("S")
+        samples = [i for i in range(self.pixels.shape[axis]) if i not in self.alpha]
+        return (*[slice(None)] * axis, samples)
+
+    @property
+    def colors(self) -> NDArray[Any]:
+        return self.pixels[self.color_index]
+
+    @property
+    def opacity(self) -> NDArray[Any]:
+        """The first alpha sample, which keeps its axis."""
+        first = self.alpha[0]
+        return self.pixels[*[slice(None)] * self.axes.index("S"), first : first + 1]
 
     def in_true_units(self) -> "Picture":
         """Apply any scaling, which gives floats with NaN for nodata."""
@@ -81,3 +101,14 @@ class Picture:
             "the resolution": self.pixels_per_meter,
         }
         return [name for name, value in is_present.items() if value]
+
+    def describe_metadata(self, unless: type | tuple[type, ...] = ()) -> list[str]:
+        """Name the metadata that a format leaves behind, ``unless`` it is of that format's kind."""
+        if self.metadata is None or isinstance(self.metadata, unless):
+            return []
+        return self.metadata.describe()
+
+
+def blank(shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]:
+    """Pixels that stand in for those not yet read or made, and take no memory."""
+    return np.broadcast_to(np.zeros((), dtype), shape)

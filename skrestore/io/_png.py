@@ -5,9 +5,10 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import imagecodecs
+from numpy.typing import NDArray
 
 from ._decoder_log import captured_log
 from ._errors import ImageFileError, check_pixel_count
@@ -30,11 +31,17 @@ _MAX_PROFILE_BYTES = 1 << 26
 
 @dataclass(frozen=True)
 class _Chunks:
+    """The chunks to copy, and the one color that stands for transparency, if there is one."""
+
     chunks: tuple[_Chunk, ...]
+    transparent_color: tuple[int, ...] | None
 
     def describe(self) -> list[str]:
         kinds = {kind for kind, body in self.chunks if not _is_portable(kind, body)}
-        return [f"the {kind.decode()} chunk" for kind in sorted(kinds)]
+        names = [f"the {kind.decode()} chunk" for kind in sorted(kinds)]
+        if self.transparent_color:
+            names.append("the transparent color (it became an alpha channel)")
+        return names
 
 
 def read(path: Path, max_pixels: int) -> Picture:
@@ -55,8 +62,15 @@ def read(path: Path, max_pixels: int) -> Picture:
         notes.append("The palette was expanded to 8-bit color.")
     elif depth < 8:
         notes.append(f"The {depth}-bit values were scaled to 8 bits.")
-    if b"tRNS" in bodies:
+    n_samples = pixels.shape[2] if pixels.ndim == 3 else 1
+    transparent_color = None
+    # The decoder makes alpha of a valid tRNS chunk, and ignores any other.
+    if b"tRNS" in bodies and color_type == _PALETTE:
         notes.append("The transparent colors became an alpha channel.")
+    elif n_samples > _SAMPLES_OF_COLOR_TYPE[color_type]:
+        scale = max(255 // (2**depth - 1), 1)
+        samples = struct.unpack(f">{n_samples - 1}H", bodies[b"tRNS"])
+        transparent_color = tuple(sample % 2**depth * scale for sample in samples)
 
     same_encoding = not notes
     kept = tuple(chunk for chunk in others if _stays_true(chunk[0], same_encoding))
@@ -65,7 +79,6 @@ def read(path: Path, max_pixels: int) -> Picture:
         names = ", ".join(sorted(kind.decode() for kind in dropped))
         notes.append(f"Chunks that describe the old pixels were left out: {names}.")
 
-    n_samples = pixels.shape[2] if pixels.ndim == 3 else 1
     return Picture(
         pixels,
         "YXS"[: pixels.ndim],
@@ -73,7 +86,7 @@ def read(path: Path, max_pixels: int) -> Picture:
         alpha=(n_samples - 1,) if n_samples in (2, 4) else (),
         icc_profile=_profile(bodies.get(b"iCCP")),
         pixels_per_meter=_pixels_per_meter(bodies.get(b"pHYs")),
-        metadata=_Chunks(kept),
+        metadata=_Chunks(kept, transparent_color),
         notes=tuple(notes),
     )
 
@@ -81,20 +94,34 @@ def read(path: Path, max_pixels: int) -> Picture:
 def check(picture: Picture) -> list[str]:
     """Refuse what PNG cannot hold, and name the metadata that it would drop."""
     check_flat(picture, NAME, ("uint8", "uint16"), {"gray": 1, "rgb": 3})
-    if picture.metadata is None or isinstance(picture.metadata, _Chunks):
-        return []
-    return picture.metadata.describe()
+    return picture.describe_metadata(unless=_Chunks)
 
 
 def write(file: BinaryIO, picture: Picture) -> list[str]:
     """Write a picture as PNG."""
-    encoded = imagecodecs.png_encode(flat_pixels(picture))
-    header, *rest = _split(bytes(encoded))
+    pixels, chunks, notes = flat_pixels(picture), list(_metadata_chunks(picture)), []
+    if isinstance(picture.metadata, _Chunks) and (color := picture.metadata.transparent_color):
+        pixels, n_moved = _without_alpha(pixels, color)
+        chunks.append((b"tRNS", struct.pack(f">{len(color)}H", *color)))
+        if n_moved:
+            notes.append(
+                f"{n_moved:,} pixels landed on the transparent color and were moved one step."
+            )
+    header, *rest = _split(bytes(imagecodecs.png_encode(pixels)))
     file.write(SIGNATURES[0])
-    for kind, body in (header, *_metadata_chunks(picture), *rest):
+    for kind, body in (header, *chunks, *rest):
         file.write(struct.pack(">I4s", len(body), kind) + body)
         file.write(struct.pack(">I", zlib.crc32(kind + body)))
-    return []
+    return notes
+
+
+def _without_alpha(pixels: NDArray[Any], color: tuple[int, ...]) -> tuple[NDArray[Any], int]:
+    """Give ``color`` to the transparent pixels alone, and count the others that had it."""
+    colors, is_opaque = pixels[..., :-1].copy(), pixels[..., -1] > 0
+    collided = is_opaque & (colors == color).all(axis=-1)
+    colors[collided, -1] = color[-1] - 1 if color[-1] else 1
+    colors[~is_opaque] = color
+    return colors, int(collided.sum())
 
 
 def _split(data: bytes) -> Iterator[_Chunk]:

@@ -1,14 +1,15 @@
 """Open a TIFF or Zarr file without reading its pixels, and write one box by box."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import _tiff, _tiff_stream, _zarr
-from ._files import decoding, dropped_note, explained, format_of_content
+from ._errors import decoding, explained
+from ._files import format_of_content, loss_notes
 from ._picture import Picture
 from ._regions import Region
 
@@ -22,6 +23,7 @@ class Source:
     Attributes
     ----------
     path : Path
+    format_name : str
     picture : Picture
         With blank pixels of the right shape and type, which take no memory.
     pixels : array-like
@@ -29,30 +31,31 @@ class Source:
     """
 
     path: Path
+    format_name: str
     picture: Picture
     pixels: Any
 
-    def lazy(self, chunks: Sequence[int]) -> Picture:
-        """The picture with a dask array for its pixels."""
+    def lazy(self, chunks: Sequence[int]) -> Any:
+        """The pixels as a dask array."""
         import dask.array as da
 
         blank = self.picture.pixels
-        pixels = da.map_blocks(
-            _Reader(self.path, self.pixels, blank.dtype),
+        return da.map_blocks(
+            _Reader(self.path, self.format_name, self.pixels, blank.dtype),
             chunks=da.core.normalize_chunks(tuple(chunks), blank.shape),
             meta=np.empty((0,) * blank.ndim, blank.dtype),
         )
-        return replace(self.picture, pixels=pixels)
 
 
 class _Reader:
-    def __init__(self, path: Path, pixels: Any, dtype: np.dtype[Any]) -> None:
-        self._path, self._pixels, self._dtype = path, pixels, dtype
+    """Reads one block. Unlike a `Source` it has no pixels of full size to be sent to a worker."""
+
+    def __init__(self, path: Path, format_name: str, pixels: Any, dtype: np.dtype[Any]) -> None:
+        self._path, self._format_name, self._pixels, self._dtype = path, format_name, pixels, dtype
 
     def __call__(self, block_info: Any = None) -> Any:
         region = tuple(slice(*span) for span in block_info[None]["array-location"])
-        name = _tiff.NAME if isinstance(self._pixels, _tiff_stream.TiffPixels) else _zarr.NAME
-        with explained("read", self._path), decoding(name):
+        with explained("read", self._path), decoding(self._format_name):
             return np.asarray(self._pixels[region], self._dtype)
 
 
@@ -68,7 +71,7 @@ def open_source(path: Path, max_pixels: int) -> Source | None:
             return None
         with decoding(name):
             found = (_zarr if name == _zarr.NAME else _tiff_stream).open_pixels(path, max_pixels)
-    return None if found is None else Source(path, *found)
+    return None if found is None else Source(path, name, *found)
 
 
 def write_blocks(
@@ -82,11 +85,10 @@ def write_blocks(
         except Exception as error:
             raise _NotOfTheWriterError(error) from error
 
-    is_zarr = path.suffix.lower() in _zarr.SUFFIXES
-    file_format, writer = (_zarr, _zarr) if is_zarr else (_tiff, _tiff_stream)
+    writer = _zarr if _zarr.is_name_of_store(path) else _tiff_stream
     try:
         with explained("write", path):
             notes = writer.write_blocks(path, picture, shielded(), overwrite=overwrite)
     except _NotOfTheWriterError as carrier:
         raise carrier.args[0] from None
-    return [*notes, *dropped_note(file_format.NAME, file_format.check(picture))]
+    return [*notes, *loss_notes(path, picture)]

@@ -12,7 +12,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
 from . import _ome
 from ._decoder_log import captured_log
-from ._errors import ImageFileError, check_pixel_count
+from ._errors import ImageFileError, check_array
 from ._picture import Picture
 from ._tiff_changes import adapt
 from ._tiff_tags import copy_tags
@@ -73,9 +73,7 @@ def read(path: Path, max_pixels: int, load: Callable[..., Any] = _load) -> Pictu
 
 def check(picture: Picture) -> list[str]:
     """Name the metadata that TIFF would drop; it holds pixels of every kind."""
-    if picture.metadata is None or isinstance(picture.metadata, _Options):
-        return []
-    return picture.metadata.describe()
+    return picture.describe_metadata(unless=_Options)
 
 
 def write(file: BinaryIO, picture: Picture) -> list[str]:
@@ -83,6 +81,14 @@ def write(file: BinaryIO, picture: Picture) -> list[str]:
     arguments, notes = write_arguments(picture)
     tifffile.imwrite(file, picture.pixels, **arguments)
     return notes
+
+
+def belies_name(path: Path, picture: Picture) -> bool:
+    """Whether the name promises OME metadata, which only an OME-TIFF input can supply."""
+    options = picture.metadata
+    description = options.arguments["description"] if isinstance(options, _Options) else None
+    is_named_ome = path.name.lower().endswith(tuple(f".ome{suffix}" for suffix in SUFFIXES))
+    return is_named_ome and not _ome.is_ome(description)
 
 
 def write_arguments(picture: Picture) -> tuple[dict[str, Any], list[str]]:
@@ -95,6 +101,13 @@ def write_arguments(picture: Picture) -> tuple[dict[str, Any], list[str]]:
     return arguments | {"iccprofile": picture.icc_profile, "ome": False}, notes
 
 
+def is_indexed(series: Any) -> bool:
+    """Whether the stored numbers are only positions in a palette."""
+    # In ImageJ and OME files a palette is only a display table over real intensities.
+    has_table = series.keyframe.photometric == PHOTOMETRIC.PALETTE
+    return has_table and series.kind not in ("imagej", "ome")
+
+
 def _read(tiff: tifffile.TiffFile, max_pixels: int, load: Callable[..., Any]) -> Picture:
     # First, because listing the series of an OME set opens its other files.
     ome_xml = _ome.relocate(tiff.ome_metadata) if tiff.ome_metadata else None
@@ -104,11 +117,8 @@ def _read(tiff: tifffile.TiffFile, max_pixels: int, load: Callable[..., Any]) ->
     shape, axes = first.shape, first.axes
     if len(series) > 1:
         shape, axes = (len(series), *shape), "I" + axes
-    # In ImageJ and OME files a palette is only a display table over real intensities.
-    has_palette = page.photometric == PHOTOMETRIC.PALETTE and kind not in ("imagej", "ome")
-    check_pixel_count((*shape, 3) if has_palette else shape, max_pixels)
-    if first.dtype.kind not in "buif":
-        raise ImageFileError(f"it holds {first.dtype} values. Save their magnitude instead.")
+    has_palette = is_indexed(first)
+    check_array((*shape, 3) if has_palette else shape, first.dtype, max_pixels)
     if "X" not in axes or "Y" not in axes:
         raise ImageFileError(f"its axes are {axes}. Save it with axes that include Y and X.")
     pixels = load(series, shape)

@@ -41,7 +41,7 @@ def adapt(
         arguments["metadata"] = arguments["metadata"] | {"axes": picture.axes}
 
     description = arguments["description"] or b""
-    if description.rstrip().endswith(b"OME>"):
+    if _ome.is_ome(description):
         arguments["description"] = _ome.adapt(description, picture.pixels.dtype, lost)
     elif lost and description.startswith(b"ImageJ="):
         arguments["description"] = _imagej_without(description, lost, picture)

@@ -9,12 +9,13 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
-from tifffile import COMPRESSION, PHOTOMETRIC
+from tifffile import COMPRESSION
 
 from . import _tiff
 from ._atomic import atomic_output
 from ._decoder_log import captured_log
-from ._picture import Picture
+from ._errors import ImageFileError
+from ._picture import Picture, blank
 from ._regions import RawArray, Region, cut, shape_of, whole, within
 
 _TILE = 256, 256
@@ -87,7 +88,7 @@ def open_pixels(path: Path, max_pixels: int) -> tuple[Picture, TiffPixels] | Non
 
     def locate(series: list[Any], shape: tuple[int, ...]) -> NDArray[Any]:
         found.append(TiffPixels(path, series, shape))
-        return np.broadcast_to(np.zeros((), series[0].dtype), shape)
+        return blank(shape, series[0].dtype)
 
     return _tiff.read(path, max_pixels, locate), found[0]
 
@@ -99,10 +100,9 @@ def _is_plain(series: Any) -> bool:
         return True  # It is left out.
     _, depth, *plane = page.shaped
     axes = "YXS" if plane[-1] > 1 else "YX"
-    has_palette = page.photometric == PHOTOMETRIC.PALETTE and series.kind not in ("imagej", "ome")
     return (
         depth == 1
-        and not has_palette
+        and not _tiff.is_indexed(series)
         and isinstance(page.bitspersample, int)
         and page.bitspersample >= 8
         and series.axes.endswith(axes)
@@ -118,7 +118,7 @@ def write_blocks(
     shape, dtype = picture.pixels.shape, picture.pixels.dtype
     n_leading = len(shape) - 2 - picture.axes.endswith("S")
     if not picture.axes.endswith(("YX", "YXS")):
-        raise ValueError(f"TIFF cannot hold the axes {picture.axes}. Write a .zarr store.")
+        raise ImageFileError(f"TIFF cannot hold the axes {picture.axes}. Write a .zarr store.")
     is_compressed = arguments["compression"] != COMPRESSION.NONE
     plane_bytes = math.prod(shape[n_leading:]) * dtype.itemsize
     if is_compressed and plane_bytes > _BUFFER_BYTES and not arguments.get("tile"):

@@ -3,12 +3,10 @@
 import importlib.util
 import json
 import os
-import secrets
-import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +14,8 @@ import numpy as np
 
 from . import _atomic
 from ._axes import guessed
-from ._errors import ImageFileError, check_pixel_count
-from ._picture import Picture
+from ._errors import ImageFileError, check_array, how_to_install
+from ._picture import Picture, blank
 from ._regions import Region, cut, whole, within
 
 NAME: str = "Zarr"
@@ -55,6 +53,10 @@ def is_store(path: Path) -> bool:
     return any(os.path.isfile(path / name) for name in _MARKERS)
 
 
+def is_name_of_store(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES
+
+
 def open_pixels(path: Path, max_pixels: int) -> tuple[Picture, Any]:
     """The picture with blank pixels, and the array that holds its real ones."""
     zarr = _import_zarr()
@@ -62,13 +64,9 @@ def open_pixels(path: Path, max_pixels: int) -> tuple[Picture, Any]:
     if isinstance(array, zarr.Group):
         example = path / min(array.array_keys(), default="NAME")
         raise ImageFileError(f"it is a group of arrays. Name one of them, such as {example}.")
-    if array.dtype.kind not in "uif":
-        raise ImageFileError(f"it holds {array.dtype} values. Save integers or real numbers.")
-    if array.ndim < 2 or 0 in array.shape:
-        raise ImageFileError(f"its shape is {array.shape}. Save an array with rows and columns.")
-    check_pixel_count(array.shape, max_pixels)
+    check_array(array.shape, array.dtype, max_pixels, kinds="uif")
 
-    blank = np.broadcast_to(np.zeros((), array.dtype.newbyteorder("=")), array.shape)
+    pixels = blank(array.shape, array.dtype.newbyteorder("="))
     attributes, notes = dict(array.attrs), []
     names = getattr(array.metadata, "dimension_names", None) or attributes.get("_ARRAY_DIMENSIONS")
     if is_store(parent := path.absolute().parent):
@@ -77,7 +75,7 @@ def open_pixels(path: Path, max_pixels: int) -> tuple[Picture, Any]:
         notes.append("The attributes and other arrays of its group were left out.")
     axes = "".join(_LETTERS.get(str(name).lower(), "Q") for name in names or ())
     is_named = len(axes) == array.ndim and axes.count("X") == axes.count("Y") == 1
-    picture = Picture(blank, axes) if is_named else guessed(Picture(blank, ""))
+    picture = Picture(pixels, axes) if is_named else guessed(Picture(pixels, ""))
 
     arguments = {
         "zarr_format": array.metadata.zarr_format,
@@ -99,7 +97,7 @@ def open_pixels(path: Path, max_pixels: int) -> tuple[Picture, Any]:
     return replace(
         picture,
         nodata=next((mark for mark in marks if isinstance(mark, int | float)), None),
-        metadata=_Options(arguments, picture.axes, blank.dtype),
+        metadata=_Options(arguments, picture.axes, pixels.dtype),
         notes=tuple(notes),
         **fields,
     ), array
@@ -114,9 +112,7 @@ def read(path: Path, max_pixels: int) -> Picture:
 def check(picture: Picture) -> list[str]:
     """Name the metadata that Zarr would drop; it holds pixels of every kind."""
     dropped = ["the color profile"] if picture.icc_profile else []
-    if picture.metadata is None or isinstance(picture.metadata, _Options):
-        return dropped
-    return dropped + picture.metadata.describe()
+    return dropped + picture.describe_metadata(unless=_Options)
 
 
 def check_destination(path: Path, *, overwrite: bool) -> None:
@@ -127,7 +123,7 @@ def check_destination(path: Path, *, overwrite: bool) -> None:
     elif not _is_array(path):
         raise ImageFileError("it exists, and is not a Zarr array. Choose another name.")
     elif not overwrite:
-        raise ImageFileError("it already exists. Choose another name, or pass --overwrite.")
+        raise _atomic.already_exists()
 
 
 def write_blocks(
@@ -135,9 +131,10 @@ def write_blocks(
 ) -> list[str]:
     """Write an array like ``picture`` from boxes that come in any order."""
     zarr, pixels = _import_zarr(), picture.pixels
+    check = partial(check_destination, path, overwrite=overwrite)
     # zarr writes in the background, and would go on after Ctrl-C or an error, into the folder that
     # is being removed. So it gets one chunk at a time, from a thread that is waited for.
-    with _atomic_folder(path, overwrite) as folder, ThreadPoolExecutor(1) as writer:
+    with _atomic.atomic_folder(path, check) as folder, ThreadPoolExecutor(1) as writer:
         store, arguments = zarr.storage.LocalStore(folder), _arguments(picture)
         array = writer.submit(
             zarr.create_array, store, shape=pixels.shape, dtype=pixels.dtype, **arguments
@@ -187,26 +184,7 @@ def _is_array(path: Path) -> bool:
         return os.path.isfile(path / ".zarray")
 
 
-@contextmanager
-def _atomic_folder(path: Path, overwrite: bool) -> Iterator[Path]:
-    """Give a temporary folder, which takes the name ``path`` once it is complete."""
-    check_destination(path, overwrite=overwrite)
-    holder = path.with_name(f".skrestore-{secrets.token_hex(8)}.part")
-    new, old = holder / "new", holder / "old"
-    try:
-        new.mkdir(parents=True)
-        yield new
-        check_destination(path, overwrite=overwrite)  # The name may have been taken meanwhile.
-        if os.path.lexists(path):
-            path.rename(old)  # One folder cannot be renamed over another.
-        new.rename(path)
-    finally:
-        if os.path.lexists(old) and not os.path.lexists(path):
-            old.rename(path)
-        shutil.rmtree(holder, ignore_errors=True)
-
-
 def _import_zarr() -> Any:
     if importlib.util.find_spec("zarr") is None:
-        raise ImageFileError('Zarr needs an extra. Install it: pip install "skrestore[dask]"')
+        raise ImageFileError(f"Zarr needs the zarr package. {how_to_install('dask')}")
     return importlib.import_module("zarr")

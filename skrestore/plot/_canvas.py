@@ -1,5 +1,6 @@
 """matplotlib, imported when first used, and the axes that a display draws on."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
@@ -14,7 +15,7 @@ def matplotlib_module(name: str) -> Any:
         return import_module(f"matplotlib.{name}")
     except ImportError as error:
         raise ImportError(
-            "Plots need matplotlib, which is in the plot extra: pip install 'skrestore[plot]'."
+            'Plots need matplotlib. Install it: pip install "skrestore[plot]"'
         ) from error
 
 
@@ -41,6 +42,13 @@ def plain(text: object) -> dict[str, Any]:
 
 def set_title(ax: Any, text: object) -> None:
     ax.set_title("", fontsize="medium").set(**plain(text))
+
+
+def add_legend(ax: Any, lines: Sequence[Any], labels: Sequence[str]) -> None:
+    # Labels are set afterward, since matplotlib hides one that starts with an underscore.
+    legend = ax.legend(lines, ["-"] * len(lines), fontsize="small")
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(**plain(label))
 
 
 def outline(ax: Any, top: float, left: float, height: float, width: float) -> None:

@@ -13,7 +13,7 @@ from ..noise._law import Law
 from ..noise._model import NoiseModel
 from ..noise._patch import _locate
 from ..noise._survey import Survey
-from ._canvas import MARK, axes_grid, set_title
+from ._canvas import MARK, add_legend, axes_grid, matplotlib_module, set_title
 from ._steps import axes_of, first, steps_of
 from ._view import limits, middle_plane, read, show
 
@@ -33,8 +33,11 @@ class NoiseDisplay:
     Parameters
     ----------
     plane : ndarray of shape (channels, rows, columns) or (channels, length)
-    flat : bool ndarray, of the plane's shape without channels
-    measured, modeled : list of (levels, sigmas), one per channel
+        The image to draw.
+    flat : bool ndarray of shape (rows, columns) or (length,)
+        The pixels to mark.
+    measured, modeled : list of (ndarray, ndarray)
+        For each channel, levels and the sigmas at them: as measured, and as the model has them.
     spectra : list of ndarray of shape (axes, frequencies), one per channel
         Power from 0 to 0.5 cycles per pixel.
     name : str, default="model"
@@ -43,7 +46,9 @@ class NoiseDisplay:
     Attributes
     ----------
     axes_ : ndarray of 3 matplotlib Axes
+        The axes that were drawn on.
     figure_ : matplotlib Figure
+        Their figure.
 
     Examples
     --------
@@ -88,6 +93,7 @@ class NoiseDisplay:
         Returns
         -------
         display : NoiseDisplay
+            Already drawn.
         """
         given = next((s for s in steps_of(estimator) if isinstance(s, NoiseModel)), None)
         model = first(estimator, "noise_", given)
@@ -126,7 +132,8 @@ class NoiseDisplay:
 
         Returns
         -------
-        self
+        self : NoiseDisplay
+            With its axes and figure as attributes.
         """
         self.axes_ = axes_grid(ax, 1, 3)[0]
         self.figure_ = self.axes_[0].figure
@@ -140,16 +147,15 @@ class NoiseDisplay:
         title = "Flat patches" if self.flat.any() else "No flat patch sampled here"
         show(ax, self.plane, limits(self.plane), title)
         if self.flat.ndim == 1:
-            for start, stop in np.flatnonzero(np.diff(self.flat, prepend=0, append=0)).reshape(
-                -1, 2
-            ):
+            ends = np.flatnonzero(np.diff(self.flat, prepend=0, append=0))
+            for start, stop in ends.reshape(-1, 2):
                 ax.axvspan(start, stop - 1, color=MARK, alpha=0.3, linewidth=0)
             return
         # Any marked pixel marks its cell, so that small patches of a large image stay visible.
         cells, step = self.flat, -(-max(self.flat.shape) // _MAP_SIDE)
         for axis, length in enumerate(self.flat.shape):
             cells = np.logical_or.reduceat(cells, np.arange(0, length, step), axis)
-        tint = cells[..., None] * np.array([1.0, 0.58, 0.0, 0.5])
+        tint = cells[..., None] * np.array(matplotlib_module("colors").to_rgba(MARK, 0.5))
         ax.imshow(tint, origin="upper", extent=ax.images[-1].get_extent(), aspect=ax.get_aspect())
 
     def _draw_curves(self, ax: Any, colors: Sequence[str]) -> None:
@@ -158,11 +164,7 @@ class NoiseDisplay:
             ax.plot(*line, color=color)
         highest = max(sigmas.max(initial=0) for _, sigmas in (*self.measured, *self.modeled))
         ax.set(xlabel="Level", ylabel="Sigma", ylim=(0, 1.3 * highest or 1))
-        legend = ax.legend(
-            ax.lines[-2 * len(colors) :][:2], ["measured", self.name], fontsize="small"
-        )
-        for text in legend.get_texts():
-            text.set(parse_math=False, usetex=False)
+        add_legend(ax, ax.lines[-2 * len(colors) :][:2], ["measured", self.name])
         set_title(ax, "Noise against level")
 
     def _draw_spectra(self, ax: Any, colors: Sequence[str]) -> None:
@@ -171,7 +173,7 @@ class NoiseDisplay:
             for power, style in zip(spectrum[::-1], "-:", strict=False):
                 lines += ax.plot(np.linspace(0, 0.5, len(power)), power, style, color=color)
         if len(self.spectra[0]) > 1:
-            ax.legend(lines[:2], ["horizontal", "vertical"], fontsize="small")
+            add_legend(ax, lines[:2], ["horizontal", "vertical"])
         highest = max(spectrum.max() for spectrum in self.spectra)
         ax.set(xlabel="Cycles per pixel", ylabel="Power (white = 1)", ylim=(0, 1.3 * highest))
         set_title(ax, "Spectrum of the noise model")

@@ -12,21 +12,23 @@ from ._view import count_pixels
 
 
 class PSFDisplay:
-    """A point spread function, with its centre at the origin.
+    """A point spread function, with its center at the origin.
 
     That of a volume is drawn as two sums: along the first axis, and along the second.
 
     Parameters
     ----------
     psf : ndarray
-        With 1 to 3 axes, and its centre at ``shape // 2``.
+        With 1 to 3 axes, and its center at ``shape // 2``.
     title : str, default="PSF"
         Plain text.
 
     Attributes
     ----------
     ax_ : matplotlib Axes
+        The axes that were drawn on.
     figure_ : matplotlib Figure
+        Their figure.
 
     Examples
     --------
@@ -49,12 +51,14 @@ class PSFDisplay:
         Parameters
         ----------
         estimator : blur model, or fitted deblurring method, Pipeline or search
+            Of a pipeline, the first step that has a PSF.
         ax : matplotlib Axes, default=None
             ``None`` makes a new figure.
 
         Returns
         -------
         display : PSFDisplay
+            Already drawn.
         """
         psf = first(estimator, "psf_")
         models = [step for step in steps_of(estimator) if isinstance(step, BlurModel)]
@@ -78,13 +82,14 @@ class PSFDisplay:
 
         Returns
         -------
-        self
+        self : PSFDisplay
+            With its axes and figure as attributes.
         """
         psf = check_psf(self.psf, min(max(np.ndim(self.psf), 1), 3))
         self.ax_ = ax = axes_grid(ax, 1, 1, width=1.2)[0, 0]
         self.figure_ = ax.figure
         set_title(ax, self.title)
-        ax.set_xlabel("Pixels from the centre")
+        ax.set_xlabel("Pixels from the center")
         if psf.ndim == 1:
             ax.plot(np.arange(len(psf)) - len(psf) // 2, psf, "o-", markersize=3)
             return self

@@ -9,7 +9,7 @@ from ._canvas import matplotlib_module, plain
 from ._noise import NoiseDisplay
 from ._psf import PSFDisplay
 from ._restoration import RestorationDisplay
-from ._steps import axes_of, first, steps_of
+from ._steps import axes_of, describe, first
 from ._tuning import TuningCurveDisplay
 
 _WIDTH, _ROW_INCHES, _LINE_INCHES = 13.0, 3.7, 0.2
@@ -64,12 +64,6 @@ def draw_report(estimator: Any, image: Any, restored: Any, title: str) -> Any:
 
 
 def _summary(estimator: Any) -> list[str]:
-    steps = steps_of(estimator)
-    if len(steps) == 1 and hasattr(steps[0], "summary"):
-        paragraphs = steps[0].summary().splitlines()
-    else:
-        models = (first(estimator, name) for name in ("noise_", "blur_"))
-        paragraphs = [model.summary() for model in models if model is not None]
-        paragraphs.append(f"Restored by {', then '.join(type(s).__name__ for s in steps)}.")
+    paragraphs = describe(estimator).splitlines()
     lines = [line for text in paragraphs for line in textwrap.wrap(text, _LINE_LENGTH)]
     return lines if len(lines) <= _MOST_LINES else [*lines[: _MOST_LINES - 1], "..."]

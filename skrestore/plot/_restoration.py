@@ -31,8 +31,11 @@ class RestorationDisplay:
     Attributes
     ----------
     zoom_ : tuple of slices
+        The part that was enlarged.
     axes_ : ndarray of matplotlib Axes, of shape (2, 3)
+        The axes that were drawn on.
     figure_ : matplotlib Figure
+        Their figure.
 
     Examples
     --------
@@ -57,7 +60,9 @@ class RestorationDisplay:
         Parameters
         ----------
         estimator : fitted transformer, Pipeline or search
+            Its ``transform`` is called.
         X : array-like, or list of array-like
+            Damaged images.
         zoom : tuple of slices, default=None
             Rows and columns to enlarge, such as ``np.s_[:64, :64]``.
         ax : array-like of 6 matplotlib Axes, default=None
@@ -66,6 +71,7 @@ class RestorationDisplay:
         Returns
         -------
         display : RestorationDisplay
+            Already drawn.
         """
         return cls.from_images(X, estimator.transform(X), zoom=zoom, ax=ax, **axes_of(estimator))
 
@@ -98,6 +104,7 @@ class RestorationDisplay:
         Returns
         -------
         display : RestorationDisplay
+            Already drawn.
         """
         old = read(before, spatial_ndim, channel_axis).batches[0]
         # Counted from the end, the axis is the same in a stack and in its average.
@@ -121,7 +128,8 @@ class RestorationDisplay:
 
         Returns
         -------
-        self
+        self : RestorationDisplay
+            With its axes and figure as attributes.
         """
         shape = self.after.shape[1:]
         self.zoom_ = _busiest(self.after) if self.zoom is None else _checked(self.zoom, shape)
@@ -179,7 +187,7 @@ def _busiest(plane: Array) -> Region:
     def contrast(window: Region) -> float:
         values = plane[:, *window].mean(axis=0, dtype=float)
         valid = values[~np.isnan(values)]
-        # Root differences favour much detail over one strong edge; missing pixels count as none.
+        # Root differences favor much detail over one strong edge; missing pixels count as none.
         return float(np.sqrt(abs(np.diff(valid))).sum())
 
     return max(windows, key=contrast)

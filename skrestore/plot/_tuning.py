@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._parameters import is_number
-from ._canvas import MARK, axes_grid, plain, set_title
+from ._canvas import MARK, add_legend, axes_grid, plain, set_title
 
 _MOST_IN_LEGEND = 10
 
@@ -27,8 +27,11 @@ class TuningCurveDisplay:
     Attributes
     ----------
     lines_ : list of matplotlib Line2D
+        One for each setting of the other parameters.
     ax_ : matplotlib Axes
+        The axes that were drawn on.
     figure_ : matplotlib Figure
+        Their figure.
 
     Examples
     --------
@@ -64,6 +67,7 @@ class TuningCurveDisplay:
         Returns
         -------
         display : TuningCurveDisplay
+            Already drawn.
         """
         check_is_fitted(
             search, "cv_results_", msg="This %(name)s is not a fitted search. Use tune."
@@ -84,7 +88,8 @@ class TuningCurveDisplay:
 
         Returns
         -------
-        self
+        self : TuningCurveDisplay
+            With its axes and figure as attributes.
         """
         name, scores = self._name(), np.asarray(self.scores, float)
         values = [own.get(name, "(default)") for own in self.candidates]
@@ -106,9 +111,7 @@ class TuningCurveDisplay:
         elif places.min() > 0 and places.max() >= 50 * places.min():
             ax.set_xscale("log")
         if 1 < len(groups) <= _MOST_IN_LEGEND:
-            legend = ax.legend(self.lines_, ["-"] * len(groups), fontsize="small")
-            for text, label in zip(legend.get_texts(), groups, strict=True):
-                text.set(**plain(label))
+            add_legend(ax, self.lines_, list(groups))
         if np.isfinite(scores).any():
             best = int(np.nanargmax(scores))
             ax.plot(places[best], scores[best], "o", color=MARK, markersize=13, fillstyle="none")

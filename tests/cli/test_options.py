@@ -1,3 +1,4 @@
+import gzip
 import json
 import os
 import sys
@@ -61,6 +62,15 @@ def test_every_method_is_reached_by_name(name, clean, rng, capsys):
             "--method LeeFilter --noise gaussian --patch :20,-30:",
             skr.LeeFilter(noise=skr.GaussianNoise(patch=np.s_[:20, -30:])),
         ),
+        ("--effort Fast --deblur NO", skr.AutoRestore("fast", False)),
+        (
+            "--method LeeFilter --noise gaussian --patch -20:,:30",
+            skr.LeeFilter(noise=skr.GaussianNoise(patch=np.s_[-20:, :30])),
+        ),
+        (
+            "--method KuanFilter --set noise__domain=db",
+            skr.KuanFilter(noise=skr.SpeckleNoise(domain="db")),
+        ),
         ("--method WaveletShrinkage --set wavelet=bior2.2", skr.WaveletShrinkage("bior2.2")),
         (
             "--method Stabilized --set denoiser__size=7 --set denoiser=leefilter",
@@ -95,7 +105,7 @@ def test_options_give_what_python_gives(options, estimator, image):
         ("--method GaussianNoise", "removes none"),
         ("--method FunctionDenoiser --set func=print", "runs no code"),
         ("--method Stabilized", "denoiser=LeeFilter"),
-        ("--method LeeFilter --effort fast", "no parameter effort"),
+        ("--method LeeFilter --effort fast", "no parameter effort (--effort)"),
         ("--method LeeFilter --blur motion", "--blur"),
         ("--method LeeFilter --set size=4", "odd"),
         ("--method MeanFilter --patch :9,:9", "measures no noise"),
@@ -109,6 +119,9 @@ def test_options_give_what_python_gives(options, estimator, image):
         ("--noise 20", "noise_variance"),
         ("--patch 1,2,3,4", "rows and columns"),
         ("--model model.json --noise poisson", "Leave out --noise"),
+        ("--model model.json --set size=3", "Leave out --set size"),
+        ("--set noise=poison", "one of gaussian, poisson, speckle"),
+        ("--set spatial_ndim=1", "2 for images or 3 for volumes"),
         ("--report report.pdf", ".png"),
         ("--format png", "output folder"),
     ],
@@ -148,6 +161,72 @@ def test_nodata_option_keeps_a_border_out(rng):
     with Image.open("out.png") as file:
         assert np.asarray(file)[:16].max() == 0
         assert np.asarray(file)[16:].min() > 90
+
+
+def test_volume_psf_makes_a_volume_of_unnamed_pages_only(rng, capsys):
+    volume, psf = rng.normal(100, 10, (6, 24, 24)).astype("f4"), np.ones((5, 3, 3))
+    tifffile.imwrite("pages.tif", volume, metadata=None)
+    tifffile.imwrite("times.tif", volume, metadata={"axes": "TYX"})
+    np.save("psf.npy", psf)
+    assert command("pages.tif out.tif --method WienerDeconvolution --psf psf.npy") == 0
+    assert "as a volume" in capsys.readouterr().err
+    expected = skr.WienerDeconvolution(psf, spatial_ndim=3).fit_transform(volume)
+    np.testing.assert_allclose(tifffile.imread("out.tif"), expected, atol=1e-3)
+    assert command("times.tif out2.tif --method WienerDeconvolution --psf psf.npy") == 1
+    assert "--set spatial_ndim=3" in capsys.readouterr().err
+
+
+def test_planes_declared_as_channels_suit_png_and_a_saved_model(rng):
+    np.save("planes.npy", rng.normal(100, 5, (3, 40, 48)).astype("u1"))
+    assert command("planes.npy a.png --method LeeFilter --set channel_axis=0 --save-model m") == 0
+    assert command("planes.npy b.png --model m --set channel_axis=0") == 0
+    with Image.open("a.png") as first, Image.open("b.png") as second:
+        assert (first.mode, first.size) == ("RGB", (48, 40))
+        np.testing.assert_array_equal(first, second)
+
+
+@pytest.mark.parametrize(
+    ("value", "options", "cure"),
+    [
+        (-np.inf, "", "--nodata -inf"),
+        (-3.4e38, "--noise speckle", "--noise speckle --set noise__domain=db, or --nodata"),
+    ],
+)
+def test_unmarked_nodata_gets_a_cure_that_can_be_typed(value, options, cure, image, capsys):
+    pixels = abs(image)
+    pixels[:9] = value
+    tifffile.imwrite("in.tif", pixels)
+    assert command(f"in.tif out.tif --method LeeFilter {options}") == 1
+    assert cure in capsys.readouterr().err
+    assert command(f"in.tif out.tif --method LeeFilter {options} --nodata {value}") == 0
+    np.testing.assert_array_equal(tifffile.imread("out.tif") == pixels[0, 0], pixels < 0)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("in.tif out.tif --nodata -1 --dtype uint8", "out.tif: uint8 cannot hold the nodata value"),
+        ("in.tif out.png", "round them with --dtype uint16"),
+        ("in.tif -o out", "end the name of a folder with a slash"),
+        ("absent -o out", "cannot read absent: no such file"),
+        ("in.tif out.tif --model absent.json", "cannot read absent.json: no such file"),
+        ("in.tif out.tif --model empty.json", "holds no fitted method"),
+        ("sky.fits.gz out.fits", "Unpack it"),
+    ],
+)
+def test_failure_is_explained_before_any_work(line, message, capsys):
+    skr.save(make_pipeline("passthrough"), "empty.json")
+    Path("sky.fits.gz").write_bytes(gzip.compress(b"SIMPLE  ="))
+    assert command(line) == 1
+    printed = capsys.readouterr()
+    assert message in printed.err
+    assert not printed.out
+
+
+def test_method_of_a_new_subpackage_is_listed(monkeypatch, capsys):
+    monkeypatch.setattr(skr.LeeFilter, "__module__", "skrestore.inpaint._lee")
+    assert command("methods") == 0
+    assert "Other methods:\n  LeeFilter" in capsys.readouterr().out
 
 
 def test_float_output_is_not_rounded():

@@ -188,7 +188,7 @@ def test_streaming_starts_by_itself_and_measures_the_file(monkeypatch, capsys):
 @pytest.mark.parametrize("output", ["out.tif", "out.zarr"])
 @pytest.mark.usefixtures("ctrl_c_works")
 def test_ctrl_c_leaves_nothing(output, monkeypatch, capsys):
-    blocks = _stream._Result.blocks
+    blocks = _stream._in_waves
 
     def interrupted(*arguments):
         for index, block in enumerate(blocks(*arguments)):
@@ -196,7 +196,7 @@ def test_ctrl_c_leaves_nothing(output, monkeypatch, capsys):
                 _thread.interrupt_main()
             yield block
 
-    monkeypatch.setattr(_stream._Result, "blocks", interrupted)
+    monkeypatch.setattr(_stream, "_in_waves", interrupted)
     assert command(f"in.tif {output} {LEE} {SMALL}") == 130
     assert "interrupted" in capsys.readouterr().err
     assert leftovers() == []

@@ -83,6 +83,27 @@ def test_palette_and_sub_byte_files_become_8_bit_with_a_note(tmp_path, rgb, name
     assert became_8_bit(notes)
 
 
+@pytest.mark.parametrize(
+    ("shape", "dtype", "color"),
+    [((2, 2, 3), "u1", (9, 8, 255)), ((2, 2), "u1", 0), ((2, 2), "u2", 700)],
+)
+def test_transparent_color_stays_one_and_takes_no_new_pixel(png, tif, shape, dtype, color):
+    pixels = np.full(shape, 50, dtype)
+    pixels[0, 0] = color
+    Image.fromarray(pixels).save(png, transparency=color)
+    layout = Layout(read(png))
+    assert layout.image.mask.reshape(4, -1).all(1).tolist() == [True, False, False, False]
+    restored = pixels * 1.0
+    restored[0, 1] = color
+    notes = write(png.with_stem("out"), layout.rebuild(restored))
+    assert notes == ["1 pixels landed on the transparent color and were moved one step."]
+    with Image.open(png) as before, Image.open(png.with_stem("out")) as after:
+        assert (after.mode, after.info["transparency"]) == (before.mode, color)
+        assert abs(np.asarray(after) - restored).reshape(4, -1).sum(1).tolist() == [0, 1, 0, 0]
+    assert "became an alpha channel" in copy(png, tif)[1]
+    assert read(tif).alpha
+
+
 def test_imagej_hyperstack_keeps_axes_and_calibration(tif, rng):
     pixels = rng.integers(0, 999, (2, 3, 2, 8, 9), dtype=np.uint16)
     metadata = {"axes": "TZCYX", "spacing": 0.4, "unit": "um", "Info": "10 µs"}
@@ -108,6 +129,14 @@ def test_ome_output_does_not_point_at_the_input(tif):
         assert 'PhysicalSizeX="0.25"' in after.ome_metadata
         assert after.series[0].axes == "CZYX"
         np.testing.assert_array_equal(after.asarray(), pixels + 1)
+
+
+@pytest.mark.parametrize("is_ome", [False, True])
+def test_name_that_promises_ome_metadata_in_vain_is_noted(tif, rgb, is_ome):
+    tifffile.imwrite(tif, rgb, ome=is_ome)
+    target, notes = copy(tif, tif.with_name("out.OME.tif"))
+    with tifffile.TiffFile(target) as after:
+        assert after.is_ome == is_ome == ("plain TIFF" not in notes)
 
 
 @pytest.mark.parametrize("shape", [(5, 8, 9), (8, 9, 1), (1, 8, 9), (2, 5, 8, 9, 3), (1, 1)])
@@ -159,6 +188,8 @@ def test_every_sample_file_keeps_its_pixels_and_tags(data, tmp_path):
     for source in sources:
         target, notes = copy(source, tmp_path / source.name)
         if source.suffix == ".png":
+            if not became_8_bit(notes):
+                assert target.read_bytes()[16:26] == source.read_bytes()[16:26]  # Size and type.
             np.testing.assert_array_equal(read(target).pixels, read(source).pixels, strict=True)
             continue
         with tifffile.TiffFile(source) as before, tifffile.TiffFile(target) as after:

@@ -115,3 +115,10 @@ def test_missing_astropy_names_the_extra(source, monkeypatch):
     monkeypatch.setitem(sys.modules, "astropy.io", None)
     with pytest.raises(ImageFileError, match=r"skrestore\[fits\]"):
         write(source, Picture(np.ones((2, 2)), "YX"))
+
+
+@pytest.mark.parametrize(("axes", "order"), [("YXC", (2, 0, 1)), ("XYZ", (2, 1, 0))])
+def test_rows_and_columns_become_the_last_axes(tmp_path, axes, order):
+    pixels = np.arange(120, dtype="f4").reshape(4, 5, 6)
+    assert "reordered" in write(tmp_path / "out.fits", Picture(pixels, axes))[0]
+    np.testing.assert_array_equal(read(tmp_path / "out.fits").pixels, pixels.transpose(order))

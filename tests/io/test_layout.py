@@ -66,6 +66,41 @@ def test_given_nodata_joins_the_files_own():
     assert layout.rebuild(np.zeros((1, 3))).pixels.tolist() == [[0, 1, 255]]
 
 
+@pytest.mark.parametrize("written", [-3.4e38, -3.40282e38, -3.4028235e38])
+def test_extreme_of_float32_is_nodata_however_it_is_rounded(written):
+    pixels = np.array([[np.finfo("f4").min, written, -3e38, 1]], "f4")
+    for layout in (
+        Layout(Picture(pixels, "YX", nodata=written)),
+        Layout(Picture(pixels, "YX"), nodata=written),
+    ):
+        assert layout.image.mask.tolist() == [[True, True, False, False]]
+
+
+def test_tag_beyond_float32_means_its_extreme_but_the_option_is_refused():
+    pixels = np.array([[np.finfo("f4").min, 1]], "f4")
+    assert Layout(Picture(pixels, "YX", nodata=-1.79e308)).image.tolist() == [[None, 1]]
+    with pytest.raises(ImageFileError, match="no float32 pixel"):
+        Layout(Picture(pixels, "YX"), nodata=-1.79e308)
+
+
+def test_infinite_nodata_survives_a_narrower_type():
+    layout = Layout(Picture(np.array([[-np.inf, 1]]), "YX", nodata=-np.inf))
+    assert layout.rebuild(np.ones((1, 2)), "float32").pixels.tolist() == [[-np.inf, 1]]
+
+
+@pytest.mark.parametrize(("mark", "value", "stored"), [(0, 0.2, 1), (255, 254.9, 254)])
+def test_valid_float_that_rounds_to_nodata_steps_off_it(mark, value, stored):
+    pixels = np.array([[mark, value]], "f4")
+    picture = Layout(Picture(pixels, "YX", nodata=mark)).rebuild(pixels, "uint8")
+    assert picture.pixels.tolist() == [[mark, stored]]
+
+
+def test_rounding_floats_of_a_small_range_is_noted():
+    layout = Layout(Picture(np.array([[0.1, 0.9]]), "YX"))
+    assert "does not rescale" in layout.rebuild(layout.image, "uint16").notes[0]
+    assert not layout.rebuild(layout.image * 255, "uint16").notes
+
+
 def test_merged_frames_are_missing_only_where_all_were():
     pixels = np.array([[[[7, 0], [8, 0]]], [[[9, 200], [8, 0]]]], "u1")
     picture = Layout(Picture(pixels, "TYXS", alpha=(1,))).rebuild(np.array([[5, np.nan]]))
