@@ -1,1 +1,1 @@
-"""What every section needs: images, measurements and tables."""
+"""What the sections share: images, measurements, tables, and the writer of the pages."""

@@ -7,6 +7,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 import skimage.data
+from scipy.signal import fftconvolve
 
 
 class MissingDataError(Exception):
@@ -40,6 +41,19 @@ def add_noise(images: Iterable[np.ndarray], sigma: float) -> list[np.ndarray]:
     return [rng.normal(image, sigma) for image in images]
 
 
-def large_noisy_image() -> np.ndarray:
-    """Return the 2048 x 2048 float32 image used for timing. It needs no data folder."""
-    return add_noise([np.tile(skimage.data.camera(), (4, 4))], 25)[0].astype(np.float32)
+def photograph(
+    scene: np.ndarray, psf: np.ndarray, sigma: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the blurred, noisy frame that a camera takes of a larger scene, and its truth."""
+    frame = tuple(slice(k // 2, n - k // 2) for n, k in zip(scene.shape, psf.shape, strict=True))
+    return rng.normal(fftconvolve(scene, psf, "valid"), sigma), scene[frame]
+
+
+def large_noisy_image(height: int = 2048, width: int = 2048) -> np.ndarray:
+    """Return the float32 image used for timing. It needs no data folder."""
+    scene = np.tile(skimage.data.camera(), (-(-height // 512), -(-width // 512)))
+    return add_noise([scene[:height, :width]], 25)[0].astype(np.float32)
+
+
+def to_bytes(image: np.ndarray) -> np.ndarray:
+    return np.clip(np.round(image), 0, 255).astype(np.uint8)

@@ -4,16 +4,59 @@ import ctypes
 import re
 import time
 import tracemalloc
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from skrestore.metrics import peak_signal_noise_ratio
 
+from .contest import Contest
+
+
+class Score(NamedTuple):
+    """The mean PSNR in dB that a method reaches on some images, and its seconds per megapixel."""
+
+    psnr: float
+    cost: float
+
+
+def score(
+    restore: Callable[..., np.ndarray],
+    clean: Sequence[np.ndarray],
+    damaged: Sequence[np.ndarray],
+    *arguments: Sequence[object],
+    rounds: int = 3,
+) -> Score:
+    """Score ``map(restore, damaged, *arguments)``.
+
+    Each image counts with its best time. No further round starts after five seconds, since a slow
+    method's time varies little.
+    """
+    seconds, deadline = np.full(len(damaged), np.inf), time.perf_counter() + 5
+    for _ in range(rounds):
+        restored = []
+        for index, inputs in enumerate(zip(damaged, *arguments, strict=True)):
+            start = time.perf_counter()
+            restored.append(restore(*inputs))
+            seconds[index] = min(seconds[index], time.perf_counter() - start)
+        if time.perf_counter() > deadline:
+            break
+    megapixels = sum(image.size for image in damaged) / 1e6
+    return Score(mean_psnr(clean, restored), float(seconds.sum()) / megapixels)
+
+
+def compare(
+    task: str, scores: Mapping[str, Score], ours: str, peer: str, headline: bool = False
+) -> Contest:
+    """Return the contest between two of the scores."""
+    psnr, seconds = zip(scores[ours], scores[peer], strict=True)
+    return Contest(task, ours, peer, psnr=psnr, seconds=seconds, headline=headline)
+
 
 def best_times(
-    calls: Mapping[str, Callable[[], object]], rounds: int = 5, burst: float = 0.1
+    calls: Mapping[str, Callable[[], object]], rounds: int = 3, burst: float = 0.1
 ) -> dict[str, float]:
     """Return each call's shortest time in seconds.
 
@@ -34,28 +77,23 @@ def peak_memory(call: Callable[[], object]) -> int:
     """Return the most bytes that a call holds at once, its result included.
 
     tracemalloc sees NumPy's arrays but not what compiled code allocates, so where the system
-    reports the growth of resident memory (Linux with glibc), the larger of the two counts.
+    reports the growth of resident memory (Linux with glibc), the larger of the two counts. Time the
+    call first, so that imports and thread pools are already paid for.
     """
-    call()  # Imports and thread pools are paid for once, not per call.
+    try:
+        # Reset the high-water mark, after handing back freed pages that the call could reuse.
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")
+        before = _resident_peak()
+    except OSError:
+        before = None
     tracemalloc.start()
     try:
         call()
         traced = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    return max(traced, _resident_growth(call))
-
-
-def _resident_growth(call: Callable[[], object]) -> int:
-    try:
-        # Reset the high-water mark, after handing back freed pages that the call could reuse.
-        ctypes.CDLL("libc.so.6").malloc_trim(0)
-        Path("/proc/self/clear_refs").write_text("5")
-    except OSError:
-        return 0
-    before = _resident_peak()
-    call()
-    return _resident_peak() - before
+    return traced if before is None else max(traced, _resident_peak() - before)
 
 
 def _resident_peak() -> int:

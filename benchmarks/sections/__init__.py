@@ -1,1 +1,1 @@
-"""One module per topic, each with a function ``tables()``. ``run.py`` finds them."""
+"""One module per topic, each with a function ``results()``. ``run.py`` finds them."""

@@ -1,4 +1,4 @@
-"""What restore does with no parameters, against the best method chosen by hand."""
+"""What restore does with no parameters, against the best method told the damage."""
 
 import subprocess
 import sys
@@ -10,6 +10,7 @@ import cv2
 import imageio.v3 as iio
 import numpy as np
 import skimage.data
+from harness.contest import Contest
 from harness.images import add_noise, load, set12_small
 from harness.measure import best_times, mean_psnr
 from harness.table import Table, at_least, at_most, verdict
@@ -45,10 +46,11 @@ def groups():
 
 def quality() -> Table:
     table = Table(
-        "restore against a method chosen by hand",
-        "Mean PSNR in dB. The synthetic groups are images 1, 3, 5 and 7 of Set12. By hand is "
-        "NonLocalFilter or PlugAndPlayDeconvolution, told the true noise or PSF if one is known.",
-        ["Damage", "Input", "restore", "By hand", "Loss", "Least gain"],
+        "restore against a method that is told the damage",
+        "Mean PSNR in dB. The synthetic groups are images 1, 3, 5 and 7 of Set12. Told is "
+        "NonLocalFilter or PlugAndPlayDeconvolution, given the true noise or PSF if one is known. "
+        "The targets are for the loss against it, and for the least gain of any image.",
+        ["Damage", "Input", "restore", "Told", "Loss", "Least gain", "Target"],
     )
     for name, damaged, clean, method in groups():
         before, auto, best = (
@@ -59,19 +61,20 @@ def quality() -> Table:
         table.add(
             name,
             *(f"{values.mean():.2f}" for values in (before, auto, best)),
-            f"{loss:.2f} ({at_most(loss, 0.5)})",
-            f"{least:.2f} ({at_least(least, 0)})",
+            f"{loss:.2f}",
+            f"{least:.2f}",
+            f"{at_most(loss, 0.5)}; {at_least(least, 0)}",
         )
     return table
 
 
 def clean_images() -> Table:
+    images = load("bsd68/*.png")
     table = Table(
         "restore on clean photographs",
-        "PSNR in dB against the input, on 34 images of BSD68.",
+        f"PSNR in dB against the input, on {len(images)} images of BSD68.",
         ["Median", "Lowest", "Deblurred", "Target"],
     )
-    images = load("bsd68/*.png")
     models = [skr.AutoRestore().fit(image) for image in images]
     scores = [
         min(mean_psnr([x], [m.transform(x)]), 99) for x, m in zip(images, models, strict=True)
@@ -87,10 +90,10 @@ def clean_images() -> Table:
     return table
 
 
-def from_the_shell() -> Table:
+def from_the_shell() -> Iterator[Table | Contest]:
     table = Table(
         "From the shell",
-        "Seconds. The photograph is a 12-megapixel colour JPEG; our time includes starting Python "
+        "Seconds. The photograph is a 12-megapixel color JPEG; our time includes starting Python "
         "and reading and writing the files, and OpenCV's does not.",
         ["Ours", "Time", "Peer", "Time", "Target"],
     )
@@ -104,26 +107,30 @@ def from_the_shell() -> Table:
         iio.imwrite(Path(folder, "in.jpg"), noisy.clip(0, 255).astype("u1"), quality=95)
         photo = iio.imread(Path(folder, "in.jpg"))
         slow = {
-            "--effort fast": shell(command, "in.jpg", "out.jpg", "--effort", "fast", "--overwrite"),
-            "OpenCV": lambda: cv2.fastNlMeansDenoisingColored(photo, None, 10, 10),
+            "skrestore --effort fast": shell(
+                command, "in.jpg", "out.jpg", "--effort", "fast", "--overwrite"
+            ),
+            "OpenCV non-local means": lambda: cv2.fastNlMeansDenoisingColored(photo, None, 10, 10),
         }
         quick = {
             "import skrestore": shell(sys.executable, "-c", "import skrestore"),
             "skrestore --help": shell(command, "--help"),
             "import sklearn.pipeline": shell(sys.executable, "-c", "import sklearn.pipeline"),
         }
-        times = best_times(slow, rounds=1) | best_times(quick, rounds=3)
+        times = best_times(slow, rounds=1) | best_times(quick)
     for ours, peer, bound in (
-        ("--effort fast", "OpenCV", 1),
+        ("skrestore --effort fast", "OpenCV non-local means", 1),
         ("import skrestore", "import sklearn.pipeline", 1.2),
         ("skrestore --help", "import sklearn.pipeline", 1.2),
     ):
         target = at_most(times[ours] / times[peer], bound, "×")
         table.add(ours, f"{times[ours]:.2f}", peer, f"{times[peer]:.2f}", target)
-    return table
+    yield table
+    seconds = [times[name] for name in slow]
+    yield Contest("12-megapixel JPEG", *slow, seconds=seconds)
 
 
-def tables() -> Iterator[Table]:
+def results() -> Iterator[Table | Contest]:
     yield quality()
     yield clean_images()
-    yield from_the_shell()
+    yield from from_the_shell()

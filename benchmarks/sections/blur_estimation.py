@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 import skimage.data
-from harness.images import add_noise, load
+from harness.images import add_noise, load, photograph, set12_small
 from harness.measure import best_times, mean_psnr
 from harness.table import Table, at_least, at_most
-from scipy.signal import fftconvolve
 from skimage.restoration import denoise_nl_means
 
 import skrestore as skr
@@ -15,8 +14,13 @@ import skrestore as skr
 NOISE = 2.55
 
 
+def results() -> Iterator[Table]:
+    yield from estimates()
+    yield losses()
+
+
 def trials(clean: list[np.ndarray]) -> Iterator[tuple]:
-    """Yield each image under each family, as the sharp frame, the damaged one and the blur."""
+    """Yield each image under each family, as the damaged frame, the sharp one and the blur."""
     rng = np.random.default_rng(0)
     for image in clean:
         for blur in (
@@ -24,11 +28,7 @@ def trials(clean: list[np.ndarray]) -> Iterator[tuple]:
             skr.DefocusBlur(rng.uniform(2, 8)),
             skr.MotionBlur(rng.uniform(7, 25), rng.uniform(0, 180)),
         ):
-            psf = blur.fit(image).psf_
-            frame = tuple(
-                slice(k // 2, n - k // 2) for n, k in zip(image.shape, psf.shape, strict=True)
-            )
-            yield image[frame], rng.normal(fftconvolve(image, psf, "valid"), NOISE), blur
+            yield *photograph(image, blur.fit(image).psf_, NOISE, rng), blur
 
 
 def errors(true, found) -> dict[str, float]:
@@ -42,15 +42,7 @@ def errors(true, found) -> dict[str, float]:
     }
 
 
-def loss(sharp: np.ndarray, image: np.ndarray, true, found) -> float:
-    known, estimated = (
-        mean_psnr([sharp], [skr.WienerDeconvolution(psf=blur).fit_transform(image)])
-        for blur in (true, found)
-    )
-    return known - estimated
-
-
-def tables() -> Iterator[Table]:
+def estimates() -> Iterator[Table]:
     clean = load("set12/*.png") + load("bsd68/*.png")[-4:]
     bounds = {
         "Gaussian sigma, 1–3": (6, "%"),
@@ -59,11 +51,10 @@ def tables() -> Iterator[Table]:
         "Motion angle": (0.5, "°"),
     }
     measured: dict[str, list[float]] = {name: [] for name in bounds}
-    is_right, losses = [], []
-    for sharp, image, true in trials(clean):
+    is_right = []
+    for image, _, true in trials(clean):
         chosen = skr.estimate_blur(image)
         is_right.append(type(chosen) is type(true) and chosen.psf_.size > 1)
-        losses.append(loss(sharp, image, true, chosen))
         for name, error in errors(
             true, chosen if is_right[-1] else type(true)().fit(image)
         ).items():
@@ -83,7 +74,7 @@ def tables() -> Iterator[Table]:
     table = Table(
         "Choice of blur",
         "estimate_blur on the same blurred images, and on the sharp ones under noise of 2.55, 10 "
-        "and 25. The loss is that of WienerDeconvolution against the true PSF. The time is for "
+        "and 25. The time is for "
         "512×512, against scikit-image's denoise_nl_means with its defaults.",
         ["Measure", "Result", "Target"],
     )
@@ -92,12 +83,29 @@ def tables() -> Iterator[Table]:
     unblurred = [image for sigma in (NOISE, 10, 25) for image in add_noise(clean, sigma)]
     none = 100 * np.mean([skr.estimate_blur(image).psf_.size == 1 for image in unblurred])
     table.add("No blur on sharp images", f"{none:.0f}%", at_least(none, 90, "%"))
-    median = np.median(losses)
-    table.add("Median loss", f"{median:.2f} dB", at_most(median, 0.5, " dB"))
     (image,) = add_noise([skr.MotionBlur(15, 30).simulate(skimage.data.camera())], NOISE)
     ours, theirs = best_times(
         {"ours": lambda: skr.estimate_blur(image), "theirs": lambda: denoise_nl_means(image / 255)},
-        rounds=3,
     ).values()
     table.add("Time", f"{ours:.2f} s against {theirs:.2f} s", at_most(ours / theirs, 1, "×"))
     yield table
+
+
+def losses() -> Table:
+    table = Table(
+        "An estimated blur against the true PSF",
+        "Loss in dB of WienerDeconvolution when it is given no PSF, on images 1 to 7 of Set12 "
+        "under the same kinds of blur.",
+        ["Blur", "Median loss", "Worst", "Target"],
+    )
+    families: dict[str, list[float]] = {}
+    for frame, sharp, blur in trials(set12_small()):
+        known, estimated = (
+            mean_psnr([sharp], [skr.WienerDeconvolution(psf).fit_transform(frame)])
+            for psf in (blur.psf_, None)
+        )
+        families.setdefault(type(blur).__name__, []).append(known - estimated)
+    for name, loss in families.items():
+        median = np.median(loss)
+        table.add(name, f"{median:.2f}", f"{max(loss):.2f}", at_most(median, 0.5, " dB"))
+    return table

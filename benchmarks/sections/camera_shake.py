@@ -23,7 +23,7 @@ def aligned_error(image: np.ndarray, sharp: np.ndarray) -> float:
     return float(np.mean(difference[MARGIN:-MARGIN, MARGIN:-MARGIN] ** 2))
 
 
-def tables() -> Iterator[Table]:
+def results() -> Iterator[Table]:
     # The recorded kernels act by correlation.
     kernels = [np.load(path)[::-1, ::-1] for path in find("kernels/levin09_*.npy")]
     errors = []

@@ -1,115 +1,138 @@
-"""Deconvolution with the PSF given or estimated, and tuning it without a clean image."""
+"""Deconvolution with the PSF given, beside scikit-image's."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 
 import numpy as np
-from harness.images import add_noise, find, set12_small
-from harness.measure import mean_psnr
-from harness.table import Table, at_least, at_most
-from scipy.signal import fftconvolve
-from skimage.restoration import wiener
+from harness.contest import Contest
+from harness.images import find, photograph, set12_small
+from harness.measure import Score, compare, mean_psnr, score
+from harness.table import Table, at_least, at_most, significant
+from skimage import restoration
 
 import skrestore as skr
 
+GAUSSIAN, SHAKE, NOISY_SHAKE = CASES = ("Gaussian, 2.55", "Shake, 2.55", "Shake, 7.65")
+OURS = (
+    skr.PlugAndPlayDeconvolution,
+    skr.EdgeAdaptiveDeconvolution,
+    skr.WienerDeconvolution,
+    skr.RichardsonLucy,
+    skr.IterativeDeconvolution,
+    skr.InverseFilter,
+)
+WIENER, LUCY, UNSUPERVISED = PEERS = (
+    "scikit-image wiener, oracle",
+    "scikit-image richardson_lucy, oracle",
+    "scikit-image unsupervised_wiener",
+)
 TARGETS = {
-    skr.InverseFilter: None,
-    skr.IterativeDeconvolution: None,
-    skr.WienerDeconvolution: (27.3, 27.6, 24.7),
-    skr.RichardsonLucy: None,
-    skr.EdgeAdaptiveDeconvolution: (28.5, 29.8, 26.4),
-    skr.PlugAndPlayDeconvolution: (29.0, 31.0, 27.4),
+    "PlugAndPlayDeconvolution": (29.0, 31.0, 27.4),
+    "EdgeAdaptiveDeconvolution": (28.5, 29.8, 26.4),
+    "WienerDeconvolution": (27.3, 27.6, 24.7),
 }
 
 
-def damage(psfs, sigma):
-    """Set12-small under a "valid" convolution, as (frames, PSFs, sharp frames)."""
-    scenes = set12_small()
-    blurred = [fftconvolve(scene, psf, "valid") for scene, psf in zip(scenes, psfs, strict=True)]
-    sharp = [
-        scene[tuple(slice(n // 2, m - n // 2) for n, m in zip(psf.shape, scene.shape, strict=True))]
-        for scene, psf in zip(scenes, psfs, strict=True)
-    ]
-    return add_noise(blurred, sigma), psfs, sharp
+def results() -> Iterator[Table | Contest]:
+    yield quality()
+    for case in CASES:
+        found = scores(case)[1]
+        blur, sigma = case.split(", ")
+        task = f"{blur} blur, noise {sigma}"
+        best = max(PEERS, key=found.get)
+        yield compare(task, found, "PlugAndPlayDeconvolution", best, headline=case == SHAKE)
+        yield compare(task, found, "WienerDeconvolution", WIENER)
+        yield compare(task, found, "RichardsonLucy", LUCY)
+    yield tuning()
 
 
-def kernel_of(model):
-    return model.fit(np.zeros((8, 8))).psf_
+def damage(case: str) -> tuple[Sequence[np.ndarray], ...]:
+    """The sharp frames, the damaged ones and their PSFs."""
+    scenes, rng = set12_small(), np.random.default_rng(0)
+    if case == GAUSSIAN:
+        psfs = [skr.GaussianBlur(1.6).fit(scene).psf_ for scene in scenes]
+    else:
+        psfs = [np.load(path) for path in find("kernels/levin09_[1-7].npy")]
+    sigma = 7.65 if case == NOISY_SHAKE else 2.55
+    pairs = [photograph(*pair, sigma, rng) for pair in zip(scenes, psfs, strict=True)]
+    frames, sharp = zip(*pairs, strict=True)
+    return sharp, frames, psfs
 
 
-def oracle_wiener(frame, psf, sharp):
+def padded_wiener(frame: np.ndarray, psf: np.ndarray, balance: float) -> np.ndarray:
     padded = np.pad(frame, 32, "symmetric")
-    results = [
-        wiener(padded, psf, w, clip=False)[32:-32, 32:-32] for w in np.geomspace(1e-4, 1, 13)
+    return restoration.wiener(padded, psf, balance, clip=False)[32:-32, 32:-32]
+
+
+def padded_unsupervised(frame: np.ndarray, psf: np.ndarray) -> np.ndarray:
+    padded = np.pad(frame / 255, 32, "symmetric")
+    return 255 * restoration.unsupervised_wiener(padded, psf, clip=False, rng=0)[0][32:-32, 32:-32]
+
+
+def padded_lucy(frame: np.ndarray, psf: np.ndarray, n_iter: int) -> np.ndarray:
+    """scikit-image's result with its border and its negative values taken care of."""
+    padded = np.pad(frame.clip(0).astype(np.float32), [(n, n) for n in psf.shape], "symmetric")
+    restored = restoration.richardson_lucy(padded, psf, n_iter, clip=False)
+    return restored[tuple(slice(n, -n) for n in psf.shape)]
+
+
+def oracle(peer: Callable[..., np.ndarray], settings: Sequence[float], case: str) -> Score:
+    """The score with the best setting for each image. The search is not timed."""
+    images = damage(case)
+    chosen = [
+        settings[np.argmax([mean_psnr([sharp], [peer(frame, psf, each)]) for each in settings])]
+        for sharp, frame, psf in zip(*images, strict=True)
     ]
-    return min(results, key=lambda result: np.mean((result - sharp) ** 2))
+    return score(peer, *images, chosen, rounds=2)
 
 
-def tables() -> Iterator[Table]:
-    levin = [np.load(path) for path in find("kernels/*.npy")][:7]
-    gaussian = [kernel_of(skr.GaussianBlur(1.6))] * 7
-    cases = [damage(gaussian, 2.55), damage(levin, 2.55), damage(levin, 7.65)]
-    yield psf_given(cases)
-    yield psf_estimated()
-    yield tuning(cases)
+@cache
+def scores(case: str) -> tuple[float, dict[str, Score]]:
+    """The PSNR of the damaged frames, and the score of each of our methods and each peer."""
+    sharp, frames, psfs = damage(case)
+    found = {}
+    for method in OURS:
+        steps = [method(psf=psf) for psf in psfs]
+        found[method.__name__] = score(
+            lambda frame, step: step.fit_transform(frame), sharp, frames, steps, rounds=2
+        )
+    found[WIENER] = oracle(padded_wiener, np.geomspace(1e-4, 1, 13), case)
+    found[LUCY] = oracle(padded_lucy, (2, 3, 5, 7, 10, 14, 20, 30, 50, 70, 100), case)
+    found[UNSUPERVISED] = score(padded_unsupervised, sharp, frames, psfs, rounds=1)
+    return mean_psnr(sharp, frames), found
 
 
-def psf_given(cases):
+def quality() -> Table:
     table = Table(
         "Deconvolution with the PSF given",
-        "Mean PSNR in dB on images 1 to 7 of Set12, borders included. The scene goes on beyond the "
-        "frame. Our methods measure the noise, and run at their defaults.",
-        ["Method", "Gaussian 1.6, noise 2.55", "Shake, 2.55", "Shake, 7.65"],
+        "Mean PSNR in dB on images 1 to 7 of Set12, borders included, by blur and noise sigma. The "
+        "blur is a Gaussian of sigma 1.6 or one of Levin's camera-shake kernels, and the scene "
+        "goes on beyond the frame. Our methods measure the noise and run at their defaults. "
+        "scikit-image gets a mirror-padded image; as an oracle it also gets the best of 13 weights "
+        "or 11 iteration counts for each image, in a search that is not timed. The time is for "
+        "the middle case. RichardsonLucy has as its target the oracle of the same less 0.3 dB.",
+        ["Method", *CASES, "s / Mpx", "Target"],
     )
-    table.add("Input", *(f"{mean_psnr(sharp, frames):.2f}" for frames, _, sharp in cases))
-    oracles = (mean_psnr(case[2], map(oracle_wiener, *case)) for case in cases)
-    table.add("scikit-image wiener, padded, oracle weight", *(f"{v:.2f}" for v in oracles))
-    for method, targets in TARGETS.items():
-        cells = []
-        for index, (frames, psfs, sharp) in enumerate(cases):
-            results = (method(psf=k).fit_transform(y) for y, k in zip(frames, psfs, strict=True))
-            value = mean_psnr(sharp, results)
-            cells.append(
-                f"{value:.2f}" + (f" ({at_least(value, targets[index])})" if targets else "")
-            )
-        table.add(method.__name__, *cells)
+    before, found = zip(*map(scores, CASES), strict=True)
+    table.add("Input", *(f"{psnr:.2f}" for psnr in before))
+    targets = TARGETS | {"RichardsonLucy": [round(each[LUCY].psnr - 0.3, 2) for each in found]}
+    for name, (_, cost) in scores(SHAKE)[1].items():
+        psnrs = [each[name].psnr for each in found]
+        target = "; ".join(map(at_least, psnrs, targets.get(name, ())))
+        table.add(name, *(f"{psnr:.2f}" for psnr in psnrs), significant(cost), target)
     return table
 
 
-def psf_estimated():
-    table = Table(
-        "An estimated blur against the true PSF",
-        "Loss in dB of WienerDeconvolution with psf=None, on the same images at noise 2.55.",
-        ["Blur", "Median loss", "Worst", "Target"],
-    )
-    rng = np.random.default_rng(0)
-    families = {
-        "Gaussian": lambda: skr.GaussianBlur(rng.uniform(1, 3)),
-        "Defocus": lambda: skr.DefocusBlur(rng.uniform(2, 8)),
-        "Motion": lambda: skr.MotionBlur(rng.uniform(7, 25), rng.uniform(0, 180)),
-    }
-    for name, draw in families.items():
-        losses = [
-            mean_psnr([sharp], [skr.WienerDeconvolution(psf).fit_transform(frame)])
-            - mean_psnr([sharp], [skr.WienerDeconvolution().fit_transform(frame)])
-            for frame, psf, sharp in zip(
-                *damage([kernel_of(draw()) for _ in range(7)], 2.55), strict=True
-            )
-        ]
-        median = np.median(losses)
-        table.add(name, f"{median:.2f}", f"{max(losses):.2f}", at_most(median, 0.5, " dB"))
-    return table
-
-
-def tuning(cases):
+def tuning() -> Table:
     strengths = [0.25, 0.5, 0.7, 1, 1.4, 2, 4]
     table = Table(
         "Tuning deconvolution with no clean image",
-        "Loss in dB against the best of seven strengths from 0.25 to 4, over all three protocols.",
+        "Loss in dB against the best of seven strengths from 0.25 to 4, in the three cases above.",
         ["Method", "Mean loss", "Worst", "Target"],
     )
     losses = []
-    for case in cases:
-        for frame, psf, sharp in zip(*case, strict=True):
+    for case in CASES:
+        for sharp, frame, psf in zip(*damage(case), strict=True):
             searches = [
                 skr.tune(skr.WienerDeconvolution(psf), {"strength": strengths}, frame, y)
                 for y in (sharp, None)

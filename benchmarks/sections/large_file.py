@@ -1,6 +1,5 @@
 """The command on a file that it has to stream."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -33,12 +32,12 @@ def tiles() -> Iterator[np.ndarray]:
         yield (board + 500 * rng.standard_normal(board.shape, np.float32)).astype(np.uint16)
 
 
-def tables() -> Iterator[Table]:
+def results() -> Iterator[Table]:
     table = Table(
         "A large file",
         f"The command with --method LeeFilter and no other option, on a tiled uint16 TIFF of "
-        f"{SIDE:,} x {SIDE:,} pixels. Memory is the peak resident size of the process, on Linux.",
-        ["File", "Cores", "Seconds", "Peak memory, MB", "Target"],
+        f"{SIDE:,} × {SIDE:,} pixels. Memory is the peak resident size of the process, on Linux.",
+        ["File", "Seconds", "Peak memory, MB", "Target"],
     )
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in.tif"), Path(folder, "out.tif")
@@ -48,7 +47,5 @@ def tables() -> Iterator[Table]:
         output = subprocess.run(line, stdout=subprocess.PIPE, check=True).stdout
         seconds, peak = time.perf_counter() - start, int(output) * 1024 / 1e6
         size = f"{source.stat().st_size / 1e6:.0f} MB"
-    table.add(
-        size, str(os.cpu_count()), f"{seconds:.0f}", f"{peak:.0f}", at_most(peak, 1000, " MB")
-    )
+    table.add(size, f"{seconds:.0f}", f"{peak:.0f}", at_most(peak, 1000, " MB"))
     yield table

@@ -1,16 +1,18 @@
-"""The tables of Chan (1984) and Unser (1990). Their images differ, so compare the orderings."""
+"""Experiments of Unser (1990), Das (1996), and Foster and Namazi, on the images at hand."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from harness.images import add_noise, load, set12_small
-from harness.table import Table, verdict
+from harness.measure import mean_psnr
+from harness.table import Table, at_least, at_most, verdict
+from scipy import ndimage
+from skimage.draw import disk, polygon
+from skimage.segmentation import find_boundaries
 
 import skrestore as skr
-from skrestore.metrics import quadratic_signal_noise_ratio, signal_noise_ratio_improvement
-
-# By input SNR: the cascade's gain over the square window on the thesis's two images.
-CHAN_MARGINS = {0: (0.97, 0.65), 3: (0.85, 0.34), 6: (0.71, 0.49), 10: (0.52, 0.21)}
+from skrestore.base import Denoiser
+from skrestore.metrics import quadratic_signal_noise_ratio
 
 UNSER_WINDOWS = (3, 7, 11, 17, 65)
 UNSER_LEE = 40.44
@@ -20,42 +22,10 @@ UNSER_POST_FILTERS = {
 }
 
 
-def tables() -> Iterator[Table]:
-    yield chan()
+def results() -> Iterator[Table]:
     yield unser()
-
-
-def chan() -> Table:
-    table = Table(
-        "Chan's Table 4.1",
-        "Mean improvement in SNR, in dB, on images 1 to 7 of Set12, by LeeFilter with a 5×5 window "
-        "and as a cascade of four 5-pixel lines. The noise is measured. The thesis's margins are "
-        "for its own two images.",
-        ["Input SNR", "5×5", "Cascade", "Margin", "Margins in the thesis", "Target"],
-    )
-    images = set12_small()
-    rng = np.random.default_rng(0)
-    for snr, margins in CHAN_MARGINS.items():
-        gains = []
-        for clean in images:
-            noisy = rng.normal(clean, clean.std() * 10 ** (-snr / 20))
-            filters = skr.LeeFilter(5), skr.LeeFilter(5, directional=True)
-            gains.append(
-                [
-                    signal_noise_ratio_improvement(
-                        clean, each.fit_transform(noisy), image_degraded=noisy
-                    )
-                    for each in filters
-                ]
-            )
-        square, cascade = np.mean(gains, axis=0)
-        table.add(
-            f"{snr} dB",
-            *(f"{value:.2f}" for value in (square, cascade, cascade - square)),
-            ", ".join(map(str, margins)),
-            verdict("cascade wins", cascade > square),
-        )
-    return table
+    yield das()
+    yield foster_and_namazi()
 
 
 def unser() -> Table:
@@ -84,4 +54,74 @@ def unser() -> Table:
         target = verdict("best at a middle window, above Lee", met)
         table.add(name, *(f"{score:.1f}" for score in (lee, *scores)), target)
         table.add(f"{name}, in the paper", *(f"{score:.1f}" for score in (UNSER_LEE, *published)))
+    return table
+
+
+def das() -> Table:
+    images = set12_small()
+    rng = np.random.default_rng(0)
+    noisy = [clean * rng.gamma(20, 1 / 20, clean.shape) for clean in images]
+
+    def error(estimator: Denoiser) -> float:
+        pairs = zip(noisy, images, strict=True)
+        return float(np.mean([(estimator.fit_transform(x) - clean) ** 2 for x, clean in pairs]))
+
+    additive = {
+        "MeanFilter(3)": error(skr.MeanFilter(3)),
+        "MedianFilter(3)": error(skr.MedianFilter(3)),
+    }
+    for method in (skr.LMSFilter, skr.AdaptiveWindowFilter, skr.AdaptiveNeighborhoodFilter):
+        errors = [
+            (method(noise_variance=np.var(x - clean)).fit_transform(x) - clean) ** 2
+            for x, clean in zip(noisy, images, strict=True)
+        ]
+        additive[f"{method.__name__}, additive"] = float(np.mean(errors))
+    kuan = error(skr.KuanFilter(3))
+    radar = {
+        method.__name__: error(method())
+        for method in (skr.KuanFilter, skr.FrostFilter, skr.GammaMAPFilter)
+    }
+    regions = error(skr.AdaptiveNeighborhoodFilter(noise="speckle"))
+
+    table = Table(
+        "Das's Table 3.3",
+        "Mean squared error on images 1 to 7 of Set12 under gamma noise of mean 1 and variance "
+        "0.05, which is measured. The additive filters are given each image's true mean noise "
+        "variance. In the thesis, on other images, the adaptive neighborhood has 0.74 of the "
+        "error of Kuan's 3×3 filter.",
+        ["Method", "MSE", "÷ KuanFilter(3)", "Target"],
+    )
+    for name, value in {**additive, "KuanFilter(3)": kuan, **radar}.items():
+        target = verdict("above the last row", value > regions) if name in additive else ""
+        table.add(name, f"{value:.0f}", f"{value / kuan:.2f}", target)
+    ratio = regions / kuan
+    table.add("AdaptiveNeighborhoodFilter", f"{regions:.0f}", f"{ratio:.2f}", at_most(ratio, 0.75))
+    return table
+
+
+def foster_and_namazi() -> Table:
+    table = Table(
+        "Foster and Namazi's experiment",
+        "Improvement in SNR, in dB, on flat shapes under a horizontal blur of two pixels, with the "
+        "noise measured. The paper reports gains over Wiener of 2 to 5 dB in some cases.",
+        ["SNR", "Wiener", "Edges known", "Edges estimated", "Gain, edges known", "Target"],
+    )
+    labels = np.zeros((128, 128), int)
+    labels[16:56, 20:70] = 1
+    labels[disk((84, 88), 26)] = 2
+    labels[polygon([72, 116, 116], [30, 10, 56])] = 3
+    clean, edges = np.array([60.0, 200, 140, 20])[labels], find_boundaries(labels, connectivity=2)
+    psf = np.array([[0.0, 0.5, 0.5]])
+    blurred, rng = ndimage.convolve(clean, psf), np.random.default_rng(0)
+    methods = [
+        skr.WienerDeconvolution(psf),
+        skr.EdgeAdaptiveDeconvolution(psf, edges=edges),
+        skr.EdgeAdaptiveDeconvolution(psf),
+    ]
+    for snr in 30, 40:
+        frame = rng.normal(blurred, blurred.std() * 10 ** (-snr / 20))
+        before = mean_psnr([clean], [frame])
+        gains = [mean_psnr([clean], [method.fit_transform(frame)]) - before for method in methods]
+        margin = gains[1] - gains[0]
+        table.add(f"{snr} dB", *(f"{g:.2f}" for g in [*gains, margin]), at_least(margin, 2, " dB"))
     return table

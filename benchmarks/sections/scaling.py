@@ -8,7 +8,8 @@ import numpy as np
 from distributed import Client, LocalCluster
 from harness.images import large_noisy_image
 from harness.measure import best_times, peak_memory
-from harness.table import Table, at_least, at_most
+from harness.table import Table, at_least, at_most, significant, verdict
+from scipy.ndimage import gaussian_filter
 
 import skrestore as skr
 
@@ -31,8 +32,10 @@ QUICK = [
     skr.SlidingDCTFilter(),
     skr.Stabilized(skr.LeeFilter()),
     skr.Fusion([skr.LeeFilter(), skr.MeanFilter()]),
+    skr.FunctionDenoiser(gaussian_filter, kw_args={"sigma": 1}),
 ]
 SLOW = [
+    skr.AutoRestore(),
     skr.AdaptiveNeighborhoodFilter(),
     skr.NonLocalFilter(),
     skr.RegionSharpener(),
@@ -43,39 +46,80 @@ SLOW = [
     skr.EdgeAdaptiveDeconvolution(psf=BLUR),
     skr.PlugAndPlayDeconvolution(skr.SlidingDCTFilter(), psf=BLUR),
 ]
+SEQUENCES = [skr.FrameAverage(), skr.TemporalFilter()]
+LIMITS = {"time": 13, "memory": 11, "stack": 3}
 
 
-def tables() -> Iterator[Table]:
+def results() -> Iterator[Table]:
     yield growth()
+    yield sixteen_megapixels()
     yield workers()
     yield volumes()
+
+
+def sizes(rows: int, columns: int, n_frames: int | None = None) -> dict[str, np.ndarray]:
+    """An image of so many 64² tiles, one with a tenth of its pixels, and the tiles as a stack."""
+    large = large_noisy_image(64 * rows, 64 * columns)
+    if n_frames:
+        large = np.random.default_rng(0).normal(large, 25, (n_frames, *large.shape))
+    large = abs(large).astype(np.float32)  # The radar filters refuse negative pixels.
+    height, width = (round(n / 10**0.5) for n in large.shape[-2:])
+    tiles = [tile for band in np.split(large, rows, -2) for tile in np.split(band, columns, -1)]
+    return {"small": large[..., :height, :width].copy(), "large": large, "stack": np.array(tiles)}
 
 
 def growth() -> Table:
     table = Table(
         "Growth with size",
-        "transform on float32. The large image is 2048², or 640² for the last nine, and the "
-        "small one has a tenth of its pixels. The stack holds the large one as images of 64².",
-        ["Method", "Large, ms", "Time ÷ small", "Memory ÷ small", "Stack ÷ large"],
+        "transform on float32, best of three rounds. The stack holds 1,000 images of 64², or 100 "
+        "for the slower methods, and for the sequence methods each image is 8 frames. The large "
+        "image has as many pixels as the stack, and the small one a tenth. The ratios are of the "
+        "large to the small in time and memory, and of the stack to the large in time; their "
+        "targets are at most {time}, {memory} and {stack}. PlugAndPlayDeconvolution has "
+        "SlidingDCTFilter as its prior.".format(**LIMITS),
+        ["Method", "Images", "Large, ms", "Time", "Memory", "Stack", "Target"],
     )
-    for side, methods in (2048, QUICK), (640, SLOW):
-        large = abs(large_noisy_image()[:side, :side])
-        small = large[: round(side / 10**0.5), : round(side / 10**0.5)].copy()
-        stack = large.reshape(side // 64, 64, -1, 64).swapaxes(1, 2).reshape(-1, 64, 64)
+    for methods, layout in (QUICK, (25, 40)), (SLOW, (10, 10)), (SEQUENCES, (10, 10, 8)):
+        arrays = sizes(*layout)
         for method in methods:
-            arrays = {"small": small, "large": large, "stack": stack}
-            calls = {name: partial(method.fit(small).transform, x) for name, x in arrays.items()}
-            times = best_times(calls, rounds=1)
-            memory = peak_memory(calls["large"]) / peak_memory(calls["small"])
-            ratios = times["large"] / times["small"], memory, times["stack"] / times["large"]
+            method.fit(arrays["small"])
+            calls = {name: partial(method.transform, x) for name, x in arrays.items()}
+            times = best_times(calls, burst=0.03)
+            ratios = {
+                "time": times["large"] / times["small"],
+                "memory": peak_memory(calls["large"]) / peak_memory(calls["small"]),
+                "stack": times["stack"] / times["large"],
+            }
+            missed = [name for name, ratio in ratios.items() if ratio > LIMITS[name]]
             table.add(
-                type(method).__name__ + ", cascade" * getattr(method, "directional", False),
-                f"{1e3 * times['large']:.0f}",
-                *(
-                    f"{r:.1f} ({at_most(r, most)})"
-                    for r, most in zip(ratios, (13, 11, 3), strict=True)
-                ),
+                type(method).__name__ + ", directional" * getattr(method, "directional", False),
+                f"{len(arrays['stack']):,}",
+                significant(1000 * times["large"]),
+                *(f"{ratio:.1f}×" for ratio in ratios.values()),
+                verdict(", ".join(missed) or "all", not missed),
             )
+    return table
+
+
+def sixteen_megapixels() -> Table:
+    large = large_noisy_image(4000, 4000)
+    small = large[:1265, :1265].copy()
+    table = Table(
+        "16 megapixels against 1.6",
+        "Time of fit_transform on float32 images, and the most memory that it holds at once on the "
+        "larger, its result included, in units of that image.",
+        ["Method", "1.6 Mpx, s", "16 Mpx, s", "Ratio", "Target", "Memory", "Target"],
+    )
+    for method in skr.NonLocalFilter, skr.SlidingDCTFilter:
+        call = method().fit_transform
+        calls = {"small": partial(call, small), "large": partial(call, large)}
+        short, long = best_times(calls, rounds=2).values()
+        memory = peak_memory(calls["large"]) / large.nbytes
+        table.add(
+            *(method.__name__, f"{short:.2f}", f"{long:.2f}"),
+            *(f"{long / short:.1f}×", at_most(long / short, 12, "×")),
+            *(f"{memory:.1f}×", at_most(memory, 6, "×")),
+        )
     return table
 
 
@@ -102,9 +146,11 @@ def workers() -> Table:
 def volumes() -> Table:
     table = Table(
         "Volumes",
-        "transform on a 192³ uint16 volume with one thread, and what that rate gives for 1 TB "
-        "(5e11 voxels) on 100 cores, before overlap and reading.",
+        "The rate of transform on a 192³ uint16 volume with one thread, and what it gives for 1 TB "
+        "(5 × 10¹¹ voxels) on 100 cores, before overlap and reading. RichardsonLucy takes 25 "
+        "steps.",
         ["Method", "Million voxels a second", "Minutes for 1 TB"],
+        file="terabyte",
     )
     volume = np.random.default_rng(0).normal(1000, 30, (192,) * 3).astype("u2")
     for method in skr.LeeFilter(), skr.SlidingDCTFilter(), skr.RichardsonLucy(BLUR, n_iter=25):

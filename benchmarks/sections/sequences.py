@@ -1,11 +1,15 @@
 """What is gained from several frames of one scene."""
 
+import time
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from harness.images import find, set12_small
+from harness.measure import Score
 from harness.table import Table, at_least, at_most, verdict
 from scipy import ndimage
+from sklearn.base import BaseEstimator
 
 import skrestore as skr
 
@@ -24,29 +28,58 @@ def shaken(scene: np.ndarray, shifts: np.ndarray) -> np.ndarray:
 
 
 def measure(scene: np.ndarray, rng: np.random.Generator) -> dict[str, float]:
+    found = {}
+
+    def run(name: str, method: BaseEstimator, frames: np.ndarray, clean: np.ndarray) -> np.ndarray:
+        start = time.perf_counter()
+        result = method.fit_transform(frames)
+        found[f"{name} cost"] = 1e6 * (time.perf_counter() - start) / frames.size
+        found[name] = gain(clean, result)
+        return result
+
     still = np.repeat(scene[None], N_FRAMES, axis=0)
     noisy = rng.normal(still, SIGMA)
-    found = {"still": gain(scene, skr.FrameAverage().fit_transform(noisy))}
+    run("still", skr.FrameAverage(), noisy, scene)
 
     hot = np.where(rng.random(noisy.shape) < 0.01, 4095, noisy)
     for rule in "median", "sigma_clip":
-        result = skr.FrameAverage(rule).fit_transform(hot)
-        found[rule], found[f"{rule} peak"] = gain(scene, result), abs(result - scene).max() / SIGMA
+        result = run(rule, skr.FrameAverage(rule), hot, scene)
+        found[f"{rule} peak"] = abs(result - scene).max() / SIGMA
 
     shifts = rng.uniform(-SHAKE, SHAKE, (N_FRAMES, 2))
     shifts[0] = 0
     views = shaken(scene, shifts)
     for motion in "flow", "translation":
         average = skr.FrameAverage(motion=motion)
-        found[motion] = gain(views[0], average.fit_transform(rng.normal(views, SIGMA)))
+        run(motion, average, rng.normal(views, SIGMA), views[0])
     found["shift"] = np.median(np.hypot(*(average.shifts_ - shifts)[1:].T))
 
     path = np.zeros(scene.shape, bool)
     for index, frame in enumerate(still):
         place = np.s_[124:132, 20 + 12 * index : 28 + 12 * index]
         frame[place], path[place] = 255, True
-    result = skr.TemporalFilter().fit_transform(rng.normal(still, SIGMA))
-    return found | {"object": gain(still, result), "path": gain(still[:, path], result[:, path])}
+    result = run("object", skr.TemporalFilter(), rng.normal(still, SIGMA), still)
+    return found | {"path": gain(still[:, path], result[:, path])}
+
+
+@cache
+def means() -> dict[str, float]:
+    rng = np.random.default_rng(0)
+    trials = [measure(scene, rng) for scene in set12_small()]
+    return {name: float(np.mean([trial[name] for trial in trials])) for name in trials[0]}
+
+
+def scores() -> tuple[float, dict[str, Score]]:
+    """The PSNR of one frame, and each method's score in the case that it is meant for."""
+    before = 20 * np.log10(255 / SIGMA)
+    cases = {
+        "FrameAverage": "still",
+        'FrameAverage(motion="translation")': "translation",
+        "TemporalFilter": "object",
+    }
+    return before, {
+        name: Score(before + means()[case], means()[f"{case} cost"]) for name, case in cases.items()
+    }
 
 
 def radar_looks() -> tuple[float, float]:
@@ -62,16 +95,14 @@ def radar_looks() -> tuple[float, float]:
     return before, after
 
 
-def tables() -> Iterator[Table]:
-    rng = np.random.default_rng(0)
-    trials = [measure(scene, rng) for scene in set12_small()]
-    mean = {name: float(np.mean([trial[name] for trial in trials])) for name in trials[0]}
+def results() -> Iterator[Table]:
+    mean = means()
     table = Table(
         "Sequences",
         f"{N_FRAMES} frames at sigma {SIGMA}, as means over images 1 to 7 of Set12. Gains are in "
         f"dB over one frame. The shake is up to {SHAKE} pixels along each axis. Hot pixels have "
         "the value 4095, at other places in each frame. The object is white and 8 pixels wide. "
-        "Radar looks are the median over the quarter of 32 x 32 blocks whose 8 x 8 means vary "
+        "Radar looks are the median over the quarter of 32×32 blocks whose 8×8 means vary "
         "least.",
         ["Case", "Measure", "Result", "Target"],
     )

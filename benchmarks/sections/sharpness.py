@@ -20,7 +20,7 @@ DAS_TABLE = {
 }
 
 
-def tables() -> Iterator[Table]:
+def results() -> Iterator[Table]:
     yield repeated_blur()
     yield das_square()
     yield das_shapes()

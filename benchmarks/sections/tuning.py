@@ -50,7 +50,7 @@ def losses(
     return [best - psnr(choice) for choice in choices]
 
 
-def tables() -> Iterator[Table]:
+def results() -> Iterator[Table]:
     clean = set12_small()
     pairs = list(zip(clean, add_noise(clean, SIGMA), strict=True))
     table = Table(
