@@ -13,26 +13,28 @@ from skimage.restoration import denoise_tv_chambolle
 
 import skrestore as skr
 
-clean = skimage.data.camera()[64:320, 128:384]
+clean = skimage.data.coins()[90:303, 170:383]
 noisy = skr.GaussianNoise(variance=20**2).simulate(clean, random_state=0)
 
 # %%
 # `FunctionDenoiser` makes an estimator of the function. The weight is in the image's own units.
 
 denoiser = skr.FunctionDenoiser(denoise_tv_chambolle)
-weights = [4, 6, 8, 11, 14, 18, 23, 30, 40]
+weights = [4, 6, 8, 11, 14, 18, 23, 30, 40, 60]
 blind = skr.tune(denoiser, {"kw_args__weight": weights}, noisy)
 
 # %%
-# The noise is simulated, so we can check the answer: the same search, given the clean image.
+# The noise is simulated, so we can check the answer with the same search, given the clean image.
 
 informed = skr.tune(denoiser, {"kw_args__weight": weights}, noisy, clean)
 
+for name, search in ("Without", blind), ("With", informed):
+    weight, error = search.best_params_["kw_args__weight"], -skr.mse_scorer(search, noisy, clean)
+    print(f"{name} the clean image: weight {weight}, true error {error:.1f}")
+
 _, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
-for name, search, style in ("Estimated", blind, "o-"), ("True", informed, "x--"):
-    weight = search.best_params_["kw_args__weight"]
-    print(f"{name} error is least at a weight of {weight}: {-search.best_score_:.1f}")
-    ax.plot(weights, -search.cv_results_["mean_test_score"], style, label=name)
+ax.plot(weights, -blind.cv_results_["mean_test_score"], "o-", label="Estimated")
+ax.plot(weights, -informed.cv_results_["mean_test_score"], "x--", label="True")
 ax.set(xlabel="Weight", ylabel="Mean squared error")
 ax.legend()
 
