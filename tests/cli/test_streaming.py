@@ -130,8 +130,9 @@ def test_zarr_keeps_its_storage_and_attributes(storage, pixels, capsys):
     pixels[:9] = 0
     attributes = {"nodata": 0, "sensor": "A"}
     old = zarr.create_array(
-        "in.zarr", data=pixels, chunks=(40, 40), attributes=attributes, **storage
+        "in.zarr", shape=pixels.shape, dtype="u2", chunks=(40, 40), attributes=attributes, **storage
     )
+    old[...] = pixels  # Given as data=, zarr 3.0 writes damaged shards.
     result = compare(capsys, source="in.zarr", suffix="zarr")[0]
     np.testing.assert_array_equal(result.pixels == 0, pixels == 0)
     assert zarr.open_array("parts.zarr").metadata == old.metadata
@@ -149,7 +150,8 @@ def test_tiff_to_zarr_and_back_keeps_axes_and_nodata(rng, capsys):
 def test_an_array_of_a_group_is_named_and_takes_its_axes(pixels, capsys):
     axes = [{"name": name} for name in "cyx"]
     group = zarr.create_group("in.zarr", attributes={"ome": {"multiscales": [{"axes": axes}]}})
-    group.create_array("0", data=np.stack([pixels, pixels]), chunks=(1, 64, 64))
+    array = group.create_array("0", shape=(2, *pixels.shape), dtype="u2", chunks=(1, 64, 64))
+    array[...] = np.stack([pixels, pixels])
     assert command(f"in.zarr out.zarr {LEE}") == 1
     assert os.path.join("in.zarr", "0") in capsys.readouterr().err
     assert command(f"in.zarr/0 out.zarr {LEE} {SMALL}") == 0
