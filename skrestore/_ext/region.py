@@ -6,7 +6,7 @@ The caller pads the array by the window's radius. The margin of a result is left
 
 import numpy as np
 
-CHUNK = 128
+CHUNK = 64
 FULL = 1024
 
 
@@ -25,6 +25,7 @@ def region_moments(x, guide, slack, steps, adjacent, mean, variance) -> None:
     real = x.dtype.type
     zero, one, three, full = real(0), real(1), real(1.5), real(FULL)
     n = len(steps)
+    lanes = n + CHUNK - n  # Hidden from Pythran's unroller, but not from the C++ compiler.
     likeness = np.zeros(n * CHUNK, np.int16)
     member = np.zeros(n * CHUNK, np.int16)
     best = np.zeros(CHUNK, np.int16)
@@ -51,7 +52,7 @@ def region_moments(x, guide, slack, steps, adjacent, mean, variance) -> None:
         for j in range(count):
             member[j] = FULL
 
-        # Sweeps alternate outwards and inwards, since a path may turn back.
+        # Sweeps alternate outward and inward, since a path may turn back.
         outwards = True
         grown = np.int16(1)
         while grown:
@@ -61,23 +62,23 @@ def region_moments(x, guide, slack, steps, adjacent, mean, variance) -> None:
                 row = max(k * CHUNK, 0)
                 # Most entries soon reach their likeness, which is as far as they can go.
                 short = np.int16(0)
-                for j in range(count):
+                for j in range(lanes):
                     short |= np.int16(likeness[row + j] ^ member[row + j])
-                    best[j] = 0
+                    best[j] = min(likeness[row + j], member[row + j])
                 if not short:
                     continue
                 for pair in range(adjacent.shape[1] // 2):
                     a = max(adjacent[k, 2 * pair] * CHUNK, 0)
                     b = max(adjacent[k, 2 * pair + 1] * CHUNK, 0)
-                    for j in range(count):
+                    for j in range(lanes):
                         best[j] = max(best[j], max(member[a + j], member[b + j]))
-                for j in range(count):
+                for j in range(lanes):
                     reached = min(best[j], likeness[row + j])
                     grown |= np.int16(reached ^ member[row + j])
                     member[row + j] = reached
             outwards = not outwards
 
-        # Sums are centred on the seed: E[x²] - E[x]² cancels in float32 on a bright background.
+        # Sums are centered on the seed: E[x²] - E[x]² cancels in float32 on a bright background.
         for k in range(n):
             other = max(start + steps[k], 0)
             row = max(k * CHUNK, 0)

@@ -33,12 +33,12 @@ class AutoRestore(Restorer):
     Parameters
     ----------
     effort : {"fast", "balanced", "best"}, default="balanced"
-        "fast" uses `SlidingDCTFilter` or `WienerDeconvolution`. "best" uses `NonLocalFilter` or
-        `PlugAndPlayDeconvolution`, at many times the cost. "balanced" is "best" on images of
-        ordinary size, and saves time on those of many megapixels.
+        ``"fast"`` uses `SlidingDCTFilter` or `WienerDeconvolution`. ``"best"`` uses
+        `NonLocalFilter` or `PlugAndPlayDeconvolution`, at many times the cost. ``"balanced"`` is
+        ``"best"`` on images of ordinary size, and saves time on those of many megapixels.
     deblur : "auto", True or False, default="auto"
-        "auto" deblurs a 2-D image if the whole of it is clearly blurred, and any image if `psf`
-        is given. ``True`` acts on weaker evidence too, and on signals and volumes.
+        ``"auto"`` deblurs a 2-D image if the whole of it is clearly blurred, and any image if
+        `psf` is given. ``True`` acts on weaker evidence too, and on signals and volumes.
     psf : None, str, blur model or ndarray, default=None
         The blur, or its family, if known.
     $shared
@@ -48,10 +48,13 @@ class AutoRestore(Restorer):
     pipeline_ : Pipeline
         What was chosen, fitted. It is an ordinary pipeline, to inspect, clone and tune.
     noise_ : noise model
+        With every field filled in.
     noise_variance_ : float, or ndarray with one per channel
+        The noise's mean variance over the fitted data.
     blur_ : blur model
         The blur that is removed; ``GaussianBlur(sigma=0)`` if none is.
     psf_ : ndarray
+        The kernel of that blur.
 
     See Also
     --------
@@ -99,12 +102,20 @@ class AutoRestore(Restorer):
         Returns
         -------
         text : str
+            One line each for the noise, the blur and the method.
         """
         check_is_fitted(self)
         name, step = self.pipeline_.steps[-1]
         blur = self.blur_.summary() if name == "deblur" else self._why_not_deblurred
         action = "Deblurred and denoised" if name == "deblur" else "Denoised"
         return f"{self.noise_.summary()}\n{blur}\n{action} with {type(step).__name__}."
+
+    @property
+    def _expects_blur(self) -> bool:  # type: ignore[override]
+        """Whether it deblurs or, before `fit`, is sure to."""
+        if hasattr(self, "pipeline_"):
+            return self.pipeline_[-1]._expects_blur
+        return self.psf is not None
 
     def _fit_images(self, images: Images) -> Self:
         if self.psf is not None and not self.deblur:
@@ -137,10 +148,9 @@ class AutoRestore(Restorer):
 
     def _find_blur(self, images: Images, noise: NoiseModel) -> tuple[Any, NoiseModel]:
         """The family of the blur to remove, if any, and the noise in the light of it."""
-        if not isinstance(noise.correlation, str):
+        beneath = noise
+        if not isinstance(noise.correlation, str):  # The correlation may be the blurred scene's.
             beneath = fit_noise(images, self.noise, self.noise_variance, blurred=True)
-        else:
-            beneath = noise
         blur, evidence = weigh_blur(images, lambda: beneath)
         if evidence <= _SOME_EVIDENCE:
             self._why_not_deblurred = "No blur was found."

@@ -8,8 +8,9 @@ from scipy.ndimage import binary_erosion, find_objects
 
 from .._arrays.images import Array, as_numbers, peak_of, refuse_infinite
 from .._parameters import integer, number, one_of, optional
-from ._error import default_data_range
-from ._regions import boundary_normals, grow_region
+from ._grow import grow_region
+from ._normals import boundary_normals
+from ._pixels import choose_data_range, data_range_rule, with_nan
 
 # Das takes the least contrast to be one gray level of an 8-bit image.
 _LEAST_CONTRAST = 1 / 255
@@ -28,17 +29,17 @@ def acutance(
 
     Parameters
     ----------
-    image : array_like of shape (rows, columns)
+    image : array-like of shape (rows, columns)
         One channel, of any real dtype. A normal ends at a NaN or masked pixel.
-    region : bool array_like shaped like `image`, or (row, column)
+    region : bool array-like shaped like `image`, or (row, column)
         A mask, or a seed to grow the region from. To compare versions of an image, use one mask.
     method : {"gradient", "difference", "polygon"}, default="gradient"
-        The measure of Das, of Rangayyan and Elkadiki, or of El-Faramawy et al.; all are in [1]_.
-    tolerance : float, optional
+        The measure of Das, of Rangayyan and Elkadiki, or of El-Faramawy et al.; Das has all three.
+    tolerance : float, default=None
         With a seed: the region is the 4-connected pixels this close to the seed's value.
     reach : int, default=4
         How many pixels a normal takes on each side of the boundary.
-    data_range : float, optional
+    data_range : float, default=None
         By default the range of the dtype for integers (255 for uint8), and the image's maximum
         minus its minimum otherwise. Give it when comparing float images.
 
@@ -72,12 +73,13 @@ def acutance(
     given ``(mask, intensities)`` with everything outside the region set to zero. It recognizes
     that order, and measures the region *against a background of zero*. This ranks bright objects
     on a dark ground, but overrates blurred ones, whose outer half is cut off; a region that
-    brightens towards its rim draws a warning. For the true value on any background, call
+    brightens toward its rim draws a warning. For the true value on any background, call
     ``acutance(image, labels == label)``.
 
     References
     ----------
-    .. [1] Das (1996), thesis on adaptive-neighborhood filtering, chapter 4.
+    Das (1996), Region-based filtering of multiplicative noise, analysis of edge sharpness, and edge
+    enhancement, chapter 4.
 
     Examples
     --------
@@ -93,7 +95,7 @@ def acutance(
     one_of("gradient", "difference", "polygon")("method", method)
     optional(number(0))("tolerance", tolerance)
     integer(1, 1000)("reach", reach)
-    optional(number(0, above=True))("data_range", data_range)
+    data_range_rule("data_range", data_range)
     pixels, area = as_numbers(image), np.asarray(region)
     if pixels.ndim != 2:
         raise ValueError(
@@ -102,15 +104,13 @@ def acutance(
     if pixels.dtype == bool and area.dtype != bool and area.shape == pixels.shape:
         pixels, area = np.pad(as_numbers(region), reach), np.pad(pixels, reach)
         _warn_if_hollow(pixels, area)
-    values = np.ma.filled(pixels.astype(np.float64), np.nan)
+    values = with_nan(pixels)
     refuse_infinite(peak_of(values))
     mask = _read_region(values, area, tolerance)
     if np.isnan(values).all():
         return np.nan
-    if data_range is None:
-        is_float = pixels.dtype.kind == "f"
-        spread = np.nanmax(values) - np.nanmin(values) if is_float else default_data_range(pixels)
-        data_range = spread or 1.0
+    is_constant = np.nanmin(values) == np.nanmax(values)
+    data_range = 1.0 if is_constant else choose_data_range(data_range, pixels)
 
     # Tracing contours costs as much as the area searched.
     (box,) = find_objects(mask.astype(np.uint8))
@@ -171,7 +171,7 @@ def _warn_if_hollow(pixels: Array, mask: Array) -> None:
     rim, core = mask & ~binary_erosion(mask), binary_erosion(mask, iterations=3)
     if core.any() and abs(pixels[core].mean()) < 0.9 * abs(pixels[rim].mean()):
         warnings.warn(
-            "This region brightens towards its rim, but regionprops hides its background and puts "
+            "This region brightens toward its rim, but regionprops hides its background and puts "
             "zero there, so its acutance is wrong. Call acutance(image, labels == label).",
             stacklevel=3,
         )

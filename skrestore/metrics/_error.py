@@ -6,28 +6,10 @@ import numpy as np
 import skimage.metrics
 from numpy.typing import ArrayLike
 
-from ._pixels import Pixels, as_pixels, shared_pixels
+from .._parameters import one_of
+from ._pixels import Pixels, shared_pixels
 
 Normalization = Literal["variance", "energy", "mean_matched", "moment_matched"]
-
-
-def default_data_range(reference: ArrayLike) -> float:
-    """Return the dtype's range for an integer image, and maximum minus minimum otherwise."""
-    array: np.ma.MaskedArray = np.ma.asarray(reference)
-    if array.dtype.kind in "iu":
-        limits = np.iinfo(array.dtype)
-        return float(limits.max - limits.min)
-    if array.dtype.kind == "b":
-        return 1.0
-    pixels = as_pixels(array, "The reference")
-    present = pixels[~np.isnan(pixels)]
-    extent = float(np.ptp(present)) if present.size else 0.0
-    if extent == 0:
-        raise ValueError(
-            "The reference is constant or wholly missing, so it has no range of values. "
-            "Pass data_range, such as 255 or 1.0."
-        )
-    return extent
 
 
 def mean_squared_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
@@ -35,7 +17,7 @@ def mean_squared_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
 
     Parameters
     ----------
-    image_true, image_test : array_like
+    image_true, image_test : array-like
         The reference and the image to judge, of one shape. NaN and masked pixels are left out.
 
     Returns
@@ -45,7 +27,7 @@ def mean_squared_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
 
     References
     ----------
-    .. [1] J. A. Fessler, lecture notes on image processing, chapter 9, "Image restoration".
+    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------
@@ -61,7 +43,7 @@ def root_mean_squared_error(image_true: ArrayLike, image_test: ArrayLike) -> flo
 
     Parameters
     ----------
-    image_true, image_test : array_like
+    image_true, image_test : array-like
         The reference and the image to judge, of one shape. NaN and masked pixels are left out.
 
     Returns
@@ -71,7 +53,7 @@ def root_mean_squared_error(image_true: ArrayLike, image_test: ArrayLike) -> flo
 
     References
     ----------
-    .. [1] J. A. Fessler, lecture notes on image processing, chapter 9, "Image restoration".
+    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------
@@ -88,7 +70,7 @@ def normalized_mean_squared_error(
 
     Parameters
     ----------
-    image_true, image_test : array_like
+    image_true, image_test : array-like
         The reference and the image to judge, of one shape. NaN and masked pixels are left out.
     normalization : {"variance", "energy", "mean_matched", "moment_matched"}, default="variance"
         Which of the definitions in use to follow.
@@ -96,9 +78,9 @@ def normalized_mean_squared_error(
         - ``"variance"``: ``MSE / var(true)``.
         - ``"energy"``: ``MSE / mean(true²)``, the square of scikit-image's
           ``normalized_root_mse``.
-        - ``"mean_matched"``: Lim's ``var(test - true) / var(true)`` [1]_, which ignores an offset.
+        - ``"mean_matched"``: Lim's ``var(test - true) / var(true)``, which ignores an offset.
         - ``"moment_matched"``: as ``"variance"``, once ``test`` is given the mean and variance of
-          ``true`` (eqs. 5.8 and 5.9 of [2]_). It ignores an offset and a positive gain. A constant
+          ``true`` (eqs. 5.8 and 5.9 of Chan). It ignores an offset and a positive gain. A constant
           ``test`` can be given only the mean, and scores 1.
 
     Returns
@@ -108,8 +90,9 @@ def normalized_mean_squared_error(
 
     References
     ----------
-    .. [1] J. A. Fessler, lecture notes on image processing, chapter 9, "Image restoration".
-    .. [2] P. Chan (1984), "One-dimensional processing for adaptive image restoration".
+    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
+
+    Chan (1984), One-dimensional processing for adaptive image restoration.
 
     Examples
     --------
@@ -118,10 +101,7 @@ def normalized_mean_squared_error(
     >>> normalized_mean_squared_error([0, 4], [1, 5], normalization="mean_matched")
     0.0
     """
-    if normalization not in get_args(Normalization):
-        raise ValueError(
-            f"normalization must be one of {get_args(Normalization)}, got {normalization!r}."
-        )
+    one_of(*get_args(Normalization))("normalization", normalization)
     true, test = shared_pixels(image_true=image_true, image_test=image_test)
     if normalization == "energy":
         if not true.any():
@@ -152,7 +132,7 @@ def max_absolute_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
 
     Parameters
     ----------
-    image_true, image_test : array_like
+    image_true, image_test : array-like
         The reference and the image to judge, of one shape. NaN and masked pixels are left out.
 
     Returns
@@ -162,7 +142,7 @@ def max_absolute_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
 
     References
     ----------
-    .. [1] J. A. Fessler, lecture notes on image processing, chapter 9, "Image restoration".
+    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------
@@ -178,7 +158,7 @@ def mean_absolute_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
 
     Parameters
     ----------
-    image_true, image_test : array_like
+    image_true, image_test : array-like
         The reference and the image to judge, of one shape. NaN and masked pixels are left out.
 
     Returns
@@ -188,7 +168,7 @@ def mean_absolute_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
 
     References
     ----------
-    .. [1] J. A. Fessler, lecture notes on image processing, chapter 9, "Image restoration".
+    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------

@@ -17,7 +17,7 @@ def scale_invariant_mean_squared_error(image_true: ArrayLike, image_test: ArrayL
 
     Parameters
     ----------
-    image_true, image_test : array_like
+    image_true, image_test : array-like
         The reference and the image to judge, of one shape. NaN and masked pixels are left out.
 
     Returns
@@ -27,7 +27,7 @@ def scale_invariant_mean_squared_error(image_true: ArrayLike, image_test: ArrayL
 
     References
     ----------
-    .. [1] J. A. Fessler, lecture notes on image processing, chapter 9, "Image restoration".
+    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------
@@ -51,9 +51,9 @@ def shift_invariant_mean_squared_error(
 
     Parameters
     ----------
-    image_true, image_test : array_like
+    image_true, image_test : array-like
         The reference and the image to judge, of one shape. NaN and masked pixels are left out.
-    max_shift : int or sequence of int, optional
+    max_shift : int or sequence of int, default=None
         The largest shift ``s`` to try, in whole pixels and either direction: one number, or one
         per axis other than the channels. By default a tenth of each axis, rounded up.
     channel_axis : int, "auto" or None, default="auto"
@@ -73,7 +73,7 @@ def shift_invariant_mean_squared_error(
 
     References
     ----------
-    .. [1] J. A. Fessler, lecture notes on image processing, chapter 9, "Image restoration".
+    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.images import Array, as_numbers
+from .._arrays.images import as_numbers
+from ._pixels import as_pixels
 
 
 def pairs(clean: Any, restored: Any) -> list[tuple[Any, Any]]:
@@ -26,17 +27,16 @@ def pairs(clean: Any, restored: Any) -> list[tuple[Any, Any]]:
     return matched
 
 
-def with_nan(image: Any) -> Array:
-    """An image as float64, with NaN where it is masked."""
-    return np.ma.filled(image.astype(float), np.nan)
+def need_pixels(count: int) -> None:
+    if not count:
+        raise ValueError("Every pixel is missing, so there is nothing to score. Check the mask.")
 
 
 def pooled_error(clean: Any, restored: Any) -> float:
     """The mean squared error over every pixel that neither side lacks."""
     total, count = 0.0, 0
     for reference, result in pairs(clean, restored):
-        squares = (with_nan(reference) - with_nan(result)) ** 2
+        squares = (as_pixels(reference, "y") - as_pixels(result, "The restored image")) ** 2
         total, count = total + np.nansum(squares), count + int((~np.isnan(squares)).sum())
-    if not count:
-        raise ValueError("Every pixel is missing, so there is nothing to score. Check the mask.")
+    need_pixels(count)
     return float(total / count)

@@ -1,19 +1,16 @@
 """Ratios of signal to noise: larger is better."""
 
 import math
-from numbers import Real
 
 import numpy as np
-import skimage.metrics
 from numpy.typing import ArrayLike
 
 from ._error import (
     Normalization,
-    default_data_range,
     mean_squared_error,
     normalized_mean_squared_error,
 )
-from ._pixels import shared_pixels
+from ._pixels import choose_data_range, shared_pixels
 
 
 def signal_noise_ratio(
@@ -23,7 +20,7 @@ def signal_noise_ratio(
 
     Parameters
     ----------
-    image_true, image_test : array_like
+    image_true, image_test : array-like
         The reference and the image to judge, of one shape. NaN and masked pixels are left out.
     normalization : {"variance", "energy", "mean_matched", "moment_matched"}, default="variance"
         As in :func:`normalized_mean_squared_error`.
@@ -35,13 +32,14 @@ def signal_noise_ratio(
 
     Notes
     -----
-    The default, ``10 log10(var(true) / MSE)``, is the SNR of [2]_, whose eq. 4.11 prints the
+    The default, ``10 log10(var(true) / MSE)``, is the SNR of Chan, whose eq. 4.11 prints the
     fraction upside down.
 
     References
     ----------
-    .. [1] J. A. Fessler, lecture notes on image processing, chapter 9, "Image restoration".
-    .. [2] P. Chan (1984), "One-dimensional processing for adaptive image restoration".
+    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
+
+    Chan (1984), One-dimensional processing for adaptive image restoration.
 
     Examples
     --------
@@ -59,11 +57,11 @@ def peak_signal_noise_ratio(
 
     Parameters
     ----------
-    image_true, image_test : array_like
+    image_true, image_test : array-like
         The reference and the image to judge, of one shape. NaN and masked pixels are left out.
-    data_range : float, optional
+    data_range : float, default=None
         The peak. By default the range of the dtype for an integer ``image_true`` (255 for uint8),
-        and its maximum minus its minimum otherwise. For the definition in [1]_, pass
+        and its maximum minus its minimum otherwise. For Fessler's definition, pass
         ``abs(image_true).max()``.
 
     Returns
@@ -73,24 +71,20 @@ def peak_signal_noise_ratio(
 
     References
     ----------
-    .. [1] J. A. Fessler, lecture notes on image processing, chapter 9, "Image restoration".
+    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------
     >>> peak_signal_noise_ratio([0.0, 100.0], [1.0, 99.0])
     40.0
     """
-    true, test = shared_pixels(image_true=image_true, image_test=image_test)
-    if data_range is None:
-        data_range = default_data_range(image_true)
-    elif not (isinstance(data_range, Real) and 0 < data_range < math.inf):
-        raise ValueError(
-            f"data_range must be a positive number, got {data_range!r}. Use 255 for 8-bit values."
-        )
-    with np.errstate(divide="ignore"):
-        return float(
-            skimage.metrics.peak_signal_noise_ratio(true, test, data_range=float(data_range))
-        )
+    error = mean_squared_error(image_true, image_test)
+    return peak_ratio(choose_data_range(data_range, image_true), error)
+
+
+def peak_ratio(peak: float, error: float) -> float:
+    """The PSNR of a mean squared error."""
+    return 20 * math.log10(peak) - 10 * math.log10(error) if error else math.inf
 
 
 def quadratic_signal_noise_ratio(image_true: ArrayLike, image_test: ArrayLike) -> float:
@@ -98,7 +92,7 @@ def quadratic_signal_noise_ratio(image_true: ArrayLike, image_test: ArrayLike) -
 
     Parameters
     ----------
-    image_true, image_test : array_like
+    image_true, image_test : array-like
         The reference and the image to judge, of one shape. NaN and masked pixels are left out.
 
     Returns
@@ -108,8 +102,8 @@ def quadratic_signal_noise_ratio(image_true: ArrayLike, image_test: ArrayLike) -
 
     References
     ----------
-    .. [1] M. Unser (1990), "Improved restoration of noisy images by adaptive least-squares
-       post-filtering", eq. 31.
+    Unser (1990), Improved restoration of noisy images by adaptive least-squares post-filtering,
+    eq. 31.
 
     Examples
     --------
@@ -127,9 +121,9 @@ def blurred_signal_noise_ratio(image_true: ArrayLike, image_test: ArrayLike) -> 
 
     Parameters
     ----------
-    image_true : array_like
+    image_true : array-like
         The image **after** the blur and before the noise; not the sharp one.
-    image_test : array_like
+    image_test : array-like
         The same with the noise. NaN and masked pixels of either are left out.
 
     Returns
@@ -139,7 +133,7 @@ def blurred_signal_noise_ratio(image_true: ArrayLike, image_test: ArrayLike) -> 
 
     References
     ----------
-    .. [1] P. Chan (1984), "One-dimensional processing for adaptive image restoration", section 5.2.
+    Chan (1984), One-dimensional processing for adaptive image restoration, section 5.2.
 
     Examples
     --------
@@ -156,9 +150,9 @@ def signal_noise_ratio_improvement(
 
     Parameters
     ----------
-    image_true, image_test : array_like
+    image_true, image_test : array-like
         The reference and the restored image, of one shape.
-    image_degraded : array_like
+    image_degraded : array-like
         The image before restoration. A pixel that is NaN or masked in any of the three is left
         out of both errors.
 
@@ -169,9 +163,9 @@ def signal_noise_ratio_improvement(
 
     References
     ----------
-    .. [1] G. J. Foster and N. M. Namazi, "Edge adaptive restoration of noisy, blurred images",
-       eq. 16.
-    .. [2] P. Chan (1984), "One-dimensional processing for adaptive image restoration", Table 4.1.
+    Foster and Namazi, Edge adaptive restoration of noisy, blurred images, eq. 16.
+
+    Chan (1984), One-dimensional processing for adaptive image restoration, Table 4.1.
 
     Examples
     --------

@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays.images import Array, Images, peak_of
 from ..noise._correlation import probe
 from ..noise._law import Law
+from ._pooled import need_pixels
 
 # The probe, in sigmas. A small one measures a derivative, and seldom changes the step at which an
 # iteration stops.
@@ -18,7 +19,7 @@ _FURTHER_PROBES = ((0, -PROBE_SIZE), (1, 0.1), (2, 0.1), (3, 0.1), (4, 0.1))
 
 
 def draw_noise(noisy: Array, laws: Sequence[Law], seed: int, origin: Sequence[int]) -> Array:
-    """A fresh sample of the noise in a normalised ``(channel, *space)`` image."""
+    """A fresh sample of the noise in a normalized ``(channel, *space)`` image."""
     planes = []
     for channel, (plane, law) in enumerate(zip(noisy, laws, strict=True)):
         unit = probe(
@@ -48,8 +49,7 @@ def stein_risk(
     noisy = [normalized(image, laws) for image in images]
     valid = [~np.isnan(image) for image in noisy]
     count = sum(int(where.sum()) for where in valid)
-    if not count:
-        raise ValueError("Every pixel is missing, so there is nothing to score. Check the mask.")
+    need_pixels(count)
 
     def mean(arrays: Iterable[Array]) -> float:
         return sum(float(a.sum(where=w)) for a, w in zip(arrays, valid, strict=True)) / count
@@ -85,7 +85,7 @@ def stein_risk(
 def as_observed(
     images: Images, values: Iterable[Array], laws: Sequence[Law], is_fine: bool
 ) -> Images:
-    """Normalised images in the units and the layout of ``images``."""
+    """Normalized images in the units and the layout of ``images``."""
     remaining = iter(values)
     arrays = []
     for batch in images.batches:

@@ -1,50 +1,21 @@
 """Scorers: ``(estimator, X, y=None)`` callables that judge a whole pipeline by its output."""
 
-import math
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 from skimage.metrics import structural_similarity
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 
-from .._arrays.images import Array, Images, read_images
+from .._arrays.images import Array
 from .._arrays.missing import fill_missing
 from .._arrays.probe import draw_seed
-from .._parameters import number, optional
-from ..base import Restorer
-from ..deblur._base import Deconvolver
-from ..metrics._error import default_data_range
-from ..metrics._pooled import pairs, pooled_error
+from .._parameters import check_values
+from ..metrics._pixels import choose_data_range
+from ..metrics._pooled import need_pixels, pairs, pooled_error
+from ..metrics._ratio import peak_ratio
 from ..metrics._risk import stein_risk
-from ..noise._estimate import fit_noise
 from ..temporal._average import FrameAverage
-
-_BLIND_SPOT_SPACING = 4
-
-
-def restorers_in(estimator: Any) -> list[Restorer]:
-    """The steps of ours in an estimator, which may be a pipeline or a fitted search."""
-    if isinstance(estimator, Pipeline):
-        return [found for _, step in estimator.steps for found in restorers_in(step)]
-    if isinstance(estimator, FrozenEstimator):
-        return restorers_in(estimator.estimator)
-    if hasattr(estimator, "best_estimator_"):
-        return restorers_in(estimator.best_estimator_)
-    return [estimator] if isinstance(estimator, Restorer) else []
-
-
-def deblurring_steps(estimator: Any) -> list[Restorer]:
-    return [step for step in restorers_in(estimator) if isinstance(step, Deconvolver)]
-
-
-def read_for(estimator: Any, X: Any, position: int = 0) -> Images:
-    """``X`` with its axes understood as the estimator's first, or another, step does."""
-    steps = restorers_in(estimator)
-    if not steps:
-        return read_images(X, 2, "auto")
-    return read_images(X, steps[position].spatial_ndim, steps[position].channel_axis)
+from ._blind_spots import blind_spots, hide
+from ._steps import noise_for, read_for, restorers_in
 
 
 def _need_reference(y: Any) -> None:
@@ -55,17 +26,13 @@ def _need_reference(y: Any) -> None:
         )
 
 
-def _range_of(references: list[Any], data_range: float | None) -> float:
-    optional(number(0, above=True))("data_range", data_range)
-    return data_range or max(default_data_range(reference) for reference in references)
-
-
 def mse_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     """Minus the mean squared error of the restored images.
 
     Parameters
     ----------
-    estimator : fitted transformer or Pipeline
+    estimator : transformer or Pipeline
+        Already fitted.
     X : array-like, or list of array-like
         Damaged images.
     y : same structure as X
@@ -74,6 +41,15 @@ def mse_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     Returns
     -------
     score : float
+
+    Examples
+    --------
+    >>> import numpy as np, skrestore as skr
+    >>> clean = np.linspace(0, 100, 96) * np.ones((96, 1))
+    >>> noisy = np.random.default_rng(0).normal(clean, 10)
+    >>> lee = skr.LeeFilter().fit(noisy)
+    >>> -20 < skr.mse_scorer(lee, noisy, clean) < 0  # Unfiltered, it is -100.
+    True
     """
     _need_reference(y)
     return -pooled_error(y, estimator.transform(X))
@@ -84,7 +60,8 @@ def psnr_scorer(estimator: Any, X: Any, y: Any = None, *, data_range: float | No
 
     Parameters
     ----------
-    estimator : fitted transformer or Pipeline
+    estimator : transformer or Pipeline
+        Already fitted.
     X : array-like, or list of array-like
         Damaged images.
     y : same structure as X
@@ -96,12 +73,20 @@ def psnr_scorer(estimator: Any, X: Any, y: Any = None, *, data_range: float | No
     Returns
     -------
     score : float
+
+    Examples
+    --------
+    >>> import numpy as np, skrestore as skr
+    >>> clean = np.linspace(0, 100, 96) * np.ones((96, 1))
+    >>> noisy = np.random.default_rng(0).normal(clean, 10)
+    >>> lee = skr.LeeFilter().fit(noisy)
+    >>> skr.psnr_scorer(lee, noisy, clean) > 27  # Unfiltered, it is 20 dB.
+    True
     """
     _need_reference(y)
     restored = estimator.transform(X)
-    peak = _range_of([reference for reference, _ in pairs(y, restored)], data_range)
-    error = pooled_error(y, restored)
-    return 20 * math.log10(peak) - 10 * math.log10(error) if error else math.inf
+    peak = choose_data_range(data_range, *(clean for clean, _ in pairs(y, restored)))
+    return peak_ratio(peak, pooled_error(y, restored))
 
 
 def ssim_scorer(estimator: Any, X: Any, y: Any = None, *, data_range: float | None = None) -> float:
@@ -109,7 +94,8 @@ def ssim_scorer(estimator: Any, X: Any, y: Any = None, *, data_range: float | No
 
     Parameters
     ----------
-    estimator : fitted transformer or Pipeline
+    estimator : transformer or Pipeline
+        Already fitted.
     X : array-like, or list of array-like
         Damaged images.
     y : same structure as X
@@ -120,10 +106,19 @@ def ssim_scorer(estimator: Any, X: Any, y: Any = None, *, data_range: float | No
     Returns
     -------
     score : float
+
+    Examples
+    --------
+    >>> import numpy as np, skrestore as skr
+    >>> clean = np.linspace(0, 100, 96) * np.ones((96, 1))
+    >>> noisy = np.random.default_rng(0).normal(clean, 10)
+    >>> lee = skr.LeeFilter().fit(noisy)
+    >>> 0.5 < skr.ssim_scorer(lee, noisy, clean) < 1
+    True
     """
     _need_reference(y)
     restored = estimator.transform(X)
-    peak = _range_of([reference for reference, _ in pairs(y, restored)], data_range)
+    peak = choose_data_range(data_range, *(clean for clean, _ in pairs(y, restored)))
     results = read_for(estimator, restored, -1)
     scores = [
         _similarity(clean.astype(float), plane.astype(float), peak)
@@ -131,8 +126,7 @@ def ssim_scorer(estimator: Any, X: Any, y: Any = None, *, data_range: float | No
         for clean, plane in zip(reference, result, strict=True)
     ]
     means = [local.mean() for local in scores if local.size]
-    if not means:
-        raise ValueError("Every pixel is missing, so there is nothing to score. Check the mask.")
+    need_pixels(len(means))
     return float(np.mean(means))
 
 
@@ -159,13 +153,14 @@ def sure_scorer(
 
     Parameters
     ----------
-    estimator : fitted transformer or Pipeline
+    estimator : transformer or Pipeline
+        Already fitted.
     X : array-like, or list of array-like
         Damaged images.
     y : ignored
     noise : None, str or noise model, default=None
         The noise in `X`. ``None`` measures it, whatever the estimator was told.
-    random_state : int, default=0
+    random_state : int, RandomState or None, default=0
         Seeds the probe. Candidates are comparable only under the same one.
 
     Returns
@@ -176,13 +171,23 @@ def sure_scorer(
     ----------
     Ramani, Blu and Unser (2008), Monte-Carlo SURE: a black-box optimization of regularization
     parameters for general denoising algorithms.
+
+    Examples
+    --------
+    >>> import numpy as np, skrestore as skr
+    >>> clean = np.linspace(0, 100, 96) * np.ones((96, 1))
+    >>> noisy = np.random.default_rng(0).normal(clean, 10)
+    >>> lee = skr.LeeFilter().fit(noisy)
+    >>> abs(skr.sure_scorer(lee, noisy) - skr.mse_scorer(lee, noisy, clean)) < 4
+    True
     """
+    check_values({"random_state": random_state}, {})
     images = read_for(estimator, X)
-    model = fit_noise(images, noise, blurred=bool(deblurring_steps(estimator)))
+    model = noise_for(estimator, images, noise)
     seed = draw_seed(random_state) if random_state != 0 else 0
     if steps := restorers_in(estimator):
         # A step that drops the frames or undoes a blur needs a risk of its own.
-        special = [step for step in steps if isinstance(step, FrameAverage | Deconvolver)]
+        special = [step for step in steps if isinstance(step, FrameAverage) or step._expects_blur]
         return -(special or steps)[0]._blind_risk(estimator.transform, images, model, seed)
     laws = model._laws(images.n_channels, images.ndim)
     return -stein_risk(images.through(estimator.transform), images, laws, seed)
@@ -196,12 +201,13 @@ def blind_spot_scorer(estimator: Any, X: Any, y: Any = None, *, noise: Any = Non
 
     Parameters
     ----------
-    estimator : fitted transformer or Pipeline
+    estimator : transformer or Pipeline
+        Already fitted.
     X : array-like, or list of array-like
         Noisy images.
     y : ignored
     noise : None, str or noise model, default=None
-        The noise in `X`; ``None`` measures it. Neighbours that share a hidden pixel's noise are
+        The noise in `X`; ``None`` measures it. Neighbors that share a hidden pixel's noise are
         hidden with it.
 
     Returns
@@ -211,24 +217,21 @@ def blind_spot_scorer(estimator: Any, X: Any, y: Any = None, *, noise: Any = Non
     References
     ----------
     Batson and Royer (2019), Noise2Self: blind denoising by self-supervision.
+
+    Examples
+    --------
+    >>> import numpy as np, skrestore as skr
+    >>> clean = np.linspace(0, 100, 96) * np.ones((96, 1))
+    >>> noisy = np.random.default_rng(0).normal(clean, 10)
+    >>> lee = skr.LeeFilter().fit(noisy)
+    >>> -130 < skr.blind_spot_scorer(lee, noisy) < -90  # The noise's variance is 100.
+    True
     """
     images = read_for(estimator, X)
-    laws = fit_noise(images, noise)._laws(images.n_channels, images.ndim)
-    shared = np.ones((1,) * images.ndim, bool)
-    for law in laws:
-        if law.correlation is not None and (abs(law.correlation) > 0.15).sum() > shared.sum():
-            shared = abs(law.correlation) > 0.15
-    radii = abs(np.argwhere(shared) - np.array(shared.shape) // 2).max(axis=0)
-
-    observed, hidden, spots = [], [], []
-    for batch in images.batches:
-        spot = np.zeros(batch.shape, bool)
-        steps = _BLIND_SPOT_SPACING + 2 * radii
-        firsts = np.minimum(steps, batch.shape) // 2
-        spot[tuple(slice(first, None, s) for first, s in zip(firsts, steps, strict=True))] = True
-        observed.append(batch.read())
-        hidden.append(_hide(observed[-1], ndimage.binary_dilation(spot, shared)))
-        spots.append(spot)
+    laws = noise_for(estimator, images, noise)._laws(images.n_channels, images.ndim)
+    observed = [batch.read() for batch in images.batches]
+    spots, masks = zip(*(blind_spots(batch.shape, laws) for batch in images.batches), strict=True)
+    hidden = list(map(hide, observed, masks))
     predicted = images.through(estimator.transform)(images.with_data(hidden))
     targets = [
         np.stack([law.normalize(noisy[:, c][:, spot]) for c, law in enumerate(laws)], axis=1)
@@ -236,17 +239,3 @@ def blind_spot_scorer(estimator: Any, X: Any, y: Any = None, *, noise: Any = Non
     ]
     guesses = [b.read()[:, :, spot] for b, spot in zip(predicted.batches, spots, strict=True)]
     return -pooled_error(targets, guesses)
-
-
-def _hide(noisy: Array, where: Array) -> Array:
-    """Replace the pixels at ``where`` by the mean of their nearest visible neighbours."""
-    result = np.where(where, np.nan, noisy)
-    cross = ndimage.generate_binary_structure(where.ndim, 1).astype(float)
-    for plane in result.reshape(-1, *where.shape):
-        visible = ~np.isnan(plane)
-        count = ndimage.convolve(visible.astype(float), cross, mode="constant")
-        total = ndimage.convolve(np.where(visible, plane, 0), cross, mode="constant")
-        np.divide(total, count, out=plane, where=~visible & (count > 0))
-        fill_missing(plane)
-    result[np.isnan(noisy)] = np.nan
-    return result

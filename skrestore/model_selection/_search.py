@@ -10,8 +10,8 @@ from sklearn.base import clone
 from sklearn.model_selection import BaseCrossValidator, GridSearchCV, ParameterGrid
 
 from .._arrays.images import Array
-from ..noise._estimate import fit_noise
-from ._scorers import deblurring_steps, mse_scorer, read_for, sure_scorer
+from ._scorers import mse_scorer, sure_scorer
+from ._steps import noise_for, read_for, restorers_in
 
 
 class WholeImageSplit(BaseCrossValidator):
@@ -108,8 +108,7 @@ def tune(
         )
     if scoring is None and y is None:
         _refuse_psfs(estimator, grid)
-        model = fit_noise(images, noise, blurred=bool(deblurring_steps(estimator)))
-        scoring = partial(sure_scorer, noise=model)
+        scoring = partial(sure_scorer, noise=noise_for(estimator, images, noise))
     search = GridSearchCV(
         estimator,
         grid,
@@ -123,10 +122,15 @@ def tune(
 
 def _refuse_psfs(estimator: Any, grid: Any) -> None:
     candidates = (clone(estimator).set_params(**clone(p, safe=False)) for p in ParameterGrid(grid))
-    psfs = {joblib.hash([vars(step)["psf"] for step in deblurring_steps(c)]) for c in candidates}
-    if len(psfs) > 1:
+    if len({joblib.hash(_blur_settings(candidate)) for candidate in candidates}) > 1:
         raise ValueError(
             "The candidates have different PSFs, which cannot be ranked without clean images: the "
             "blind score takes each one's PSF as the truth. Pass y, or leave the PSF's fields "
             "None so that fit measures them."
         )
+
+
+def _blur_settings(estimator: Any) -> list[tuple[Any, Any]]:
+    """What decides which blur each step removes, if it can remove one."""
+    held = map(vars, restorers_in(estimator))
+    return [(step["psf"], step.get("deblur")) for step in held if "psf" in step]

@@ -1,6 +1,6 @@
-"""What follows from the noise's correlation between neighbours.
+"""What follows from the noise's correlation between neighbors.
 
-A correlation is an array with one odd-length axis per image axis and 1 at its centre, or ``None``
+A correlation is an array with one odd-length axis per image axis and 1 at its center, or ``None``
 for white noise.
 """
 

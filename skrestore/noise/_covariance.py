@@ -1,4 +1,4 @@
-"""Measure how the noise is correlated between neighbours and between channels."""
+"""Measure how the noise is correlated between neighbors and between channels."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -150,7 +150,7 @@ def _components(
 def stands_on_white_floor(blocks: Blocks, covariance: Array) -> bool:
     """Whether a spectrum is a low-pass hump on a level floor: a smooth scene under white noise.
 
-    A camera's colour JPEG has such a floor too, from rounding, but is known by its shared noise.
+    A camera's color JPEG has such a floor too, from rounding, but is known by its shared noise.
     """
     if (
         max(blocks.shape) < 8

@@ -17,18 +17,25 @@ class GaussianNoise(NoiseModel):
     Parameters
     ----------
     variance : float, one per channel, or None, default=None
-        ``None`` measures it.
+        The square of the noise's sigma. ``None`` measures it.
     $shared
 
     Attributes
     ----------
     variance_ : float, or ndarray with one per channel
+        As given, or as measured.
     correlation_ : "white" or ndarray
+        As given, or as measured.
 
     Notes
     -----
     Without a `patch`, flat 8×8 blocks are chosen by their low frequencies and measured by their
     high ones, after Ponomarenko et al. (2007). Constant and clipped blocks are left out.
+
+    References
+    ----------
+    Ponomarenko, Lukin, Zriakhov, Kaarna and Astola (2007), An automatic approach to lossy
+    compression of AVIRIS images.
 
     Examples
     --------

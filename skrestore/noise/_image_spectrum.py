@@ -73,19 +73,24 @@ def welch(planes: Sequence[Array], side: int, known: Sequence[Array] | None = No
     """
     shape = tuple(min(side, n) for n in max(planes, key=np.size).shape)
     window = reduce(np.multiply.outer, map(_hann, shape))
-    total, weights, covered = np.zeros((*shape[:-1], shape[-1] // 2 + 1)), 0.0, 0.0
+    averaging = window / window.sum()
+    total, weights, covered = np.zeros((*shape[:-1], 2 * (shape[-1] // 2 + 1))), 0.0, 0.0
     for index, plane in enumerate(planes):
         if any(n < width for n, width in zip(plane.shape, shape, strict=True)):
             continue
         spans = [_spans(n, width) for n, width in zip(plane.shape, shape, strict=True)]
+        mask = None if known is None or known[index].all() else known[index]
         for region in itertools.product(*spans):
-            weight = 1.0 if known is None else float(known[index][region].mean()) ** 8
+            weight = 1.0 if mask is None else float(mask[region].mean()) ** 8
             segment = plane[region].astype(np.float64)
-            segment -= np.average(segment, weights=window)
-            total += weight * abs(fft.rfftn(segment * window)) ** 2
+            segment -= np.vdot(segment, averaging)
+            segment *= window
+            parts = fft.rfftn(segment).view(float)  # Real and imaginary, side by side.
+            total += np.square(parts, out=parts) if weight == 1 else weight * parts**2
             weights += weight
         covered += plane.size / window.size
-    return Periodogram(total / ((weights or 1.0) * (window**2).sum()), shape, covered)
+    power = total[..., ::2] + total[..., 1::2]
+    return Periodogram(power / ((weights or 1.0) * (window**2).sum()), shape, covered)
 
 
 def _spans(length: int, width: int) -> list[slice]:
@@ -101,7 +106,7 @@ def _frequencies(shape: Sequence[int]) -> Array:
 def _terms(frequencies: Array) -> Array:
     """The model's terms, along a last axis: 1, log frequency, and the direction's quartics.
 
-    The quartics span the constant too. The prior settles that, in favour of the first term.
+    The quartics span the constant too. The prior settles that, in favor of the first term.
     """
     radius = np.sqrt((frequencies**2).sum(axis=0))
     radius[radius == 0] = _PIVOT

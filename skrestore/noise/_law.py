@@ -1,7 +1,7 @@
 """One channel's noise, in the terms that methods use.
 
 A public model holds a user's fields for all channels. A law answers a method's questions about one
-channel: how large the variance is at a level, how neighbours are correlated, and how to make the
+channel: how large the variance is at a level, how neighbors are correlated, and how to make the
 variance constant and return without bias.
 """
 
@@ -20,10 +20,10 @@ class Law:
     Attributes
     ----------
     correlation : ndarray or None
-        The noise's correlation at each lag, with 1 at the centre; ``None`` if white.
+        The noise's correlation at each lag, with 1 at the center; ``None`` if white.
     scale, shift : float
         ``scale * observed + shift`` has the true level as its mean. All other members speak of
-        values normalised in this way.
+        values normalized in this way.
     """
 
     correlation: Array | None = field(default=None, repr=False)
@@ -78,7 +78,7 @@ class Law:
 
     @property
     def stable_correlation(self) -> Array | None:
-        """The correlation of the stabilised noise."""
+        """The correlation of the stabilized noise."""
         return self.correlation
 
     def invert(self, stable: Array) -> Array:
@@ -86,7 +86,7 @@ class Law:
         raise NotImplementedError
 
     def expected_level(self, stable: Array) -> Array:
-        """The level whose stabilised values have this mean: right for noise-free values."""
+        """The level whose stabilized values have this mean: right for noise-free values."""
         return self.invert(stable)
 
     def unstabilize(self, stable: Array, leftover: float = 0.0) -> Array:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._arrays.images import Array, Images, as_numbers, read_images
+from .._parameters import check_values
 from ._correlation import at_lags, shaped
 from ._fields import FieldModel
 from ._law import Law
@@ -134,7 +135,14 @@ class NoiseModel(FieldModel):
         Returns
         -------
         variance : float or ndarray
+
+        Examples
+        --------
+        >>> import skrestore as skr
+        >>> skr.PoissonGaussianNoise(gain=2, variance=9).variance_at([0, 100])
+        array([  9., 209.])
         """
+        self._check()
         levels, count = as_numbers(level).astype(float), self._n_channels()
         fields = self._by_channel({name: self._value(name) for name in self._fields}, count)
         laws = [self._law(None, **own) for own in fields]
@@ -173,6 +181,14 @@ class NoiseModel(FieldModel):
         Under speckle, a lone zero counts as a dark sample. An area of zeros goes far below all
         other values, so that it returns to zero. Mask such areas before denoising, or use
         `Stabilized`, which sets them aside.
+
+        Examples
+        --------
+        >>> import numpy as np, skrestore as skr
+        >>> model = skr.SpeckleNoise(looks=4)
+        >>> noisy = model.simulate(np.full((256, 256), 50.0), random_state=0)
+        >>> round(float(model.stabilize(noisy).std()), 1)
+        1.0
         """
 
         def forward(image: Array, laws: list[Law]) -> list[Array]:
@@ -189,7 +205,7 @@ class NoiseModel(FieldModel):
         return self._map(X, forward)
 
     def unstabilize(self, X: Any) -> Any:
-        """Return from stabilised values to levels, without bias once their noise is removed.
+        """Return from stabilized values to levels, without bias once their noise is removed.
 
         Parameters
         ----------
@@ -199,6 +215,15 @@ class NoiseModel(FieldModel):
         Returns
         -------
         levels : same structure as X
+
+        Examples
+        --------
+        >>> import numpy as np, skrestore as skr
+        >>> model = skr.SpeckleNoise(looks=4)
+        >>> noisy = model.simulate(np.full((256, 256), 50.0), random_state=0)
+        >>> denoised = model.stabilize(noisy).mean(keepdims=True)
+        >>> round(model.unstabilize(denoised).item())
+        50
         """
         return self._map(
             X, lambda image, laws: [law.unstabilize(z) for z, law in zip(image, laws, strict=True)]
@@ -210,12 +235,23 @@ class NoiseModel(FieldModel):
         Parameters
         ----------
         image : array-like, or list of array-like
+            Clean images.
         random_state : int, RandomState, Generator or None, default=None
+            Seeds the noise.
 
         Returns
         -------
         noisy : same structure as image
+
+        Examples
+        --------
+        >>> import numpy as np, skrestore as skr
+        >>> model = skr.SpeckleNoise(looks=4)
+        >>> noisy = model.simulate(np.full((256, 256), 50.0), random_state=0)
+        >>> round(noisy.mean()), round(noisy.std())
+        (50, 25)
         """
+        check_values({"random_state": random_state}, {})
         is_legacy = isinstance(random_state, np.random.RandomState)
         rng = np.random.default_rng(random_state.randint(2**31) if is_legacy else random_state)
 
@@ -234,7 +270,14 @@ class NoiseModel(FieldModel):
         Returns
         -------
         text : str
+
+        Examples
+        --------
+        >>> import skrestore as skr
+        >>> skr.GaussianNoise(variance=25).summary()
+        'Gaussian noise with sigma 5. It is white.'
         """
+        self._check()
         correlation = self._value("correlation")
         if isinstance(correlation, str):
             return self._describe() + ". It is white."
@@ -245,7 +288,7 @@ class NoiseModel(FieldModel):
         assert covariance is not None
         steps = np.eye(self.spatial_ndim, dtype=int)
         nearest = np.mean([at_lags(covariance[c, c], steps) for c in range(len(covariance))], 0)
-        text = f"{self._describe()}. Neighbours along the axes are correlated by "
+        text = f"{self._describe()}. Neighbors along the axes are correlated by "
         text += " and ".join(f"{value:.2f}" for value in nearest)
         if len(covariance) > 1 and covariance[0, 1].any():
             text += f", and the first two channels by {at_lags(covariance[0, 1], 0 * steps[0]):.2f}"
@@ -257,10 +300,18 @@ def figures(values: Any) -> str:
     return " / ".join(f"{value:.3g}" for value in np.ravel(values))
 
 
+def as_array(value: Any) -> Array:
+    """A parameter as an array; one of objects if its rows are uneven, for a rule to refuse."""
+    try:
+        return np.asarray(value)
+    except ValueError:
+        return np.asarray(None)
+
+
 def correlation_rule(name: str, value: Any) -> None:
     if value is None or (isinstance(value, str) and value == "white"):
         return
-    array = np.asarray(value)
+    array = as_array(value)
     if array.dtype.kind in "iuf" and array.ndim and array.size and (abs(array) < 2).all():
         # With channel axes in front, the first channel's own correlation stands for the rest.
         for lags in (array, array[0, 0]) if array.ndim > 2 else (array,):
@@ -268,6 +319,6 @@ def correlation_rule(name: str, value: Any) -> None:
             if all(n % 2 for n in lags.shape) and abs(center - 1) < 1e-6:
                 return
     raise ValueError(
-        f'{name} must be None, "white", or an array of odd lengths that has 1 at its centre '
+        f'{name} must be None, "white", or an array of odd lengths that has 1 at its center '
         f"and the correlation, from -1 to 1, at each lag around it, got {value!r}."
     )

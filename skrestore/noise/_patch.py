@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays.images import Array, Batch, Images, Region
+from .._parameters import is_integer
 
 _EXAMPLE = "np.s_[:32, :32]"
 
@@ -48,6 +49,8 @@ def _check_slices(spans: Region, shape: tuple[int, ...]) -> Region:
             "Give one slice per axis, without the channels."
         )
     for span, length in zip(spans, shape, strict=False):
+        if not all(n is None or is_integer(n) for n in (span.start, span.stop, span.step)):
+            raise ValueError(f"patch must have whole numbers, as in {_EXAMPLE}, got {spans}.")
         ends = [end for end in (span.start, span.stop) if end is not None]
         if any(abs(end) > length for end in ends) or not range(*span.indices(length)):
             raise ValueError(

@@ -21,7 +21,7 @@ _DARK_ROOT = math.sqrt(3 / 8)
 class PoissonLaw(Law):
     """The variance ``gain * level + intercept``, with ``read`` of it not from photons.
 
-    Below zero photons the generalised Anscombe transform goes on as a straight line, so that it
+    Below zero photons the generalized Anscombe transform goes on as a straight line, so that it
     loses nothing and does not magnify the darkest pixels without limit.
     """
 
@@ -80,13 +80,19 @@ class PoissonGaussianNoise(NoiseModel):
 
     Attributes
     ----------
-    gain_, variance_, offset_ : float, or ndarray with one per channel
+    gain_ : float, or ndarray with one per channel
+        As given, or as measured.
+    variance_ : float, or ndarray with one per channel
+        As given, or as measured.
+    offset_ : float, or ndarray with one per channel
+        As given.
     correlation_ : "white" or ndarray
+        As given, or as measured.
 
     Notes
     -----
-    Measuring both `gain` and `variance` takes flat areas at more than one level. The stabilising
-    transform is the generalised Anscombe transform.
+    Measuring both `gain` and `variance` takes flat areas at more than one level. The stabilizing
+    transform is the generalized Anscombe transform.
 
     References
     ----------

@@ -55,7 +55,9 @@ class QuantizationNoise(NoiseModel):
     Attributes
     ----------
     step_ : float, or ndarray with one per channel
+        As given, or as measured.
     correlation_ : "white" or ndarray
+        As given, or as measured.
 
     References
     ----------
@@ -106,4 +108,4 @@ class QuantizationNoise(NoiseModel):
         return _RoundingLaw(step**2 / 12, step, self.dither, correlation=correlation)
 
     def _describe(self) -> str:
-        return f"Quantisation noise with step {figures(self._value('step'))}"
+        return f"Quantization noise with step {figures(self._value('step'))}"

@@ -1,7 +1,6 @@
 """Draw a sample of small blocks from the images, or from the differences of frames."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._arrays.images import Array, Images, scattered
 from ._blocks import Blocks, describe
+from ._frames import in_pairs
 
 # Enough for sigma to 0.3% on a flat image, which is finer than any method can use.
 _MOST_BLOCKS = 6000
@@ -61,8 +61,7 @@ def sample_blocks(images: Images, repeats: bool = False) -> list[Blocks]:
     Where missing pixels or blank areas spoil most of them, the sample is taken again: denser, and
     then with blocks small enough to fit between scattered missing pixels.
     """
-    n_pixels = sum(batch.data.size for batch in images.batches) / images.n_channels
-    usual = _MOST_BLOCKS if n_pixels < _MANY_PIXELS else _MOST_SEPARATE_BLOCKS
+    usual = _MOST_BLOCKS if images.n_pixels < _MANY_PIXELS else _MOST_SEPARATE_BLOCKS
     for width, factor in (8, 1), (8, 8), (4, 8), (2, 1):
         most = factor * usual
         values, corners = _gather_noise(images, block_shape(images, width), most, repeats)
@@ -94,24 +93,8 @@ def _gather_noise(
 ) -> tuple[Array, Array]:
     if not repeats:
         return gather(images, shape, most)
-    (first, corners), (second, _) = (gather(side, shape, most) for side in _in_pairs(images))
+    (first, corners), (second, _) = (gather(side, shape, most) for side in in_pairs(images))
     axes = tuple(range(2, first.ndim))
     noise = (first - second) / math.sqrt(2)
     level = (first + second).mean(axes, keepdims=True) / 2
     return noise - noise.mean(axes, keepdims=True) + level, corners
-
-
-def _in_pairs(frames: Images) -> tuple[Images, Images]:
-    """Each frame but the last, and the one after it."""
-    singles = [
-        replace(batch, data=batch.data[span], mask=None if batch.mask is None else batch.mask[span])
-        for batch in frames.batches
-        for span in (slice(i, i + 1) for i in range(len(batch.data)))
-    ]
-    shapes = sorted({frame.shape for frame in singles})
-    if len(singles) < 2 or len(shapes) > 1:
-        raise ValueError(
-            f"repeats=True needs two or more frames of one size, got {len(singles)} of shape "
-            f"{shapes}. Pass a stack or a list of aligned frames, or repeats=False."
-        )
-    return Images(singles[:-1]), Images(singles[1:])

@@ -89,7 +89,7 @@ class SpeckleLaw(Law):
 
     @property
     def log_bias(self) -> float:
-        """The mean logarithm of a normalised value, less that of its level."""
+        """The mean logarithm of a normalized value, less that of its level."""
         mean = _amplitude_mean(self.looks) if self.domain == "amplitude" else 1.0
         return _log_bias(self.looks) / self.exponent - math.log(mean)
 
@@ -173,14 +173,22 @@ class SpeckleNoise(NoiseModel):
     Attributes
     ----------
     looks_ : float, or ndarray with one per channel
+        As given, or as measured.
     mean_ : float, or ndarray with one per channel
+        As given.
     domain_ : str
+        As given, or as measured.
     correlation_ : "white" or ndarray
+        As given, or as measured.
 
     Notes
     -----
-    The stabilising transform is the logarithm. With ``L`` looks it has the variance ``ψ′(L)`` and
+    The stabilizing transform is the logarithm. With ``L`` looks it has the variance ``ψ′(L)`` and
     the bias ``ψ(L) - ln L``. Chan (1984) omits the bias, which darkens one look by 44%.
+
+    References
+    ----------
+    Chan (1984), One-dimensional processing for adaptive image restoration, section 5.3.
 
     Examples
     --------

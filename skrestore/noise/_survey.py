@@ -11,6 +11,7 @@ from ._correlation import within_box
 from ._covariance import measure_covariance, stands_on_white_floor
 from ._curve import Curve, best_form, measure_curve
 from ._flat import Bands, flat_blocks, read_bands
+from ._frames import joined
 from ._patch import cut_patch, patch_moments
 from ._sampling import sample_blocks, sample_coarse_blocks
 
@@ -31,7 +32,7 @@ class Survey:
         self, images: Images, patch: Any = None, repeats: bool = False, blurred: bool = False
     ) -> None:
         images = images if patch is None else cut_patch(images, patch)
-        self.images = images.central(8) if repeats and images.is_lazy else images.in_memory
+        self.images = joined(images.central(8) if repeats and images.is_lazy else images.in_memory)
         self._is_flat = patch is not None and not repeats
         self._repeats = repeats
         self._is_pure = patch is not None or repeats

@@ -10,7 +10,7 @@ from scipy.integrate import cumulative_trapezoid
 from .._arrays.images import Array
 from .._parameters import Rule, optional
 from ._law import AdditiveLaw, Law
-from ._model import NoiseModel, correlation_rule, figures
+from ._model import NoiseModel, as_array, correlation_rule, figures
 from ._survey import Survey
 
 _KNOTS = 12
@@ -70,7 +70,7 @@ class TabulatedLaw(Law):
 
 
 def _table_rule(name: str, value: Any) -> None:
-    table = np.asarray(value)
+    table = as_array(value)
     is_valid = table.dtype.kind in "iuf" and table.ndim in (1, 2) and table.size > 0
     if is_valid and np.isfinite(table).all():
         steps = np.diff(table.astype(float))
@@ -85,21 +85,25 @@ class TabulatedNoise(NoiseModel):
 
     Parameters
     ----------
-    levels : array-like of shape (n,) or (n_channels, n), default=None
+    levels : array-like of shape (n,) or (n_channels, n), or None, default=None
         Ascending levels. ``None`` chooses them from the image.
-    variances : array-like of the same shape, default=None
+    variances : array-like of the same shape, or None, default=None
         The variance at each. ``None`` measures it. It is interpolated between the levels, and
         constant beyond them.
     $shared
 
     Attributes
     ----------
-    levels_, variances_ : ndarray of shape (n,) or (n_channels, n)
+    levels_ : ndarray of shape (n,) or (n_channels, n)
+        As given, or as chosen.
+    variances_ : ndarray of the same shape
+        As given, or as measured.
     correlation_ : "white" or ndarray
+        As given, or as measured.
 
     Notes
     -----
-    The stabilising transform is the integral of ``1 / sigma`` over the level.
+    The stabilizing transform is the integral of ``1 / sigma`` over the level.
 
     Examples
     --------

@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy import ndimage
-from skimage.segmentation import find_boundaries
 
+from .._arrays.box import reflected_mean
 from .._arrays.images import Array
+from .._ext import kernel
 
 # Each pair is where the trust in a boundary starts, and where it is complete.
 # The step's share of all variation along the normal: texture, noise and shading lower it.
@@ -14,46 +15,82 @@ _STEEPNESS = 0.45, 0.35
 # The mean trust along the nearby boundary: one good normal among bad ones is chance.
 _AGREEMENT = 0.5, 0.8
 
+_SOBEL = np.outer([-1, 0, 1], [1, 2, 1]) / 8
+
+
+def boundaries(labels: Array) -> Array:
+    """The pixels that differ from one of their four neighbors.
+
+    scikit-image's ``find_boundaries`` gives the same, and takes many times as long.
+    """
+    found = np.zeros(labels.shape, bool)
+    for lines, marks in (labels, found), (labels.T, found.T):
+        differs = lines[1:] != lines[:-1]
+        marks[1:] |= differs
+        marks[:-1] |= differs
+    return found
+
 
 def find_regions(plane: Array, reach: int) -> tuple[Array, Array, Array]:
     """Which pixels are above the local mid-level, and two weights from 0 to 1.
 
-    The first is the trust in each boundary pixel. The second is how wholly a pixel lies on its
-    side: one that the edge runs through should stay gray, or the edge becomes a staircase.
+    The first is the trust in each boundary pixel. The second is how wholly a trusted pixel lies on
+    its side: one that the edge runs through should stay gray, or the edge becomes a staircase.
     """
     window = 2 * reach + 1
     middle = (ndimage.maximum_filter(plane, window) + ndimage.minimum_filter(plane, window)) / 2
     mask = plane > middle
-    boundary = find_boundaries(mask)
-    trust = np.zeros(plane.shape)
-    trust[boundary] = _step_likeness(plane, boundary, reach)
-    total = ndimage.uniform_filter(trust, window)[boundary]
-    count = ndimage.uniform_filter(boundary.astype(float), window)[boundary]
-    trust[boundary] = _rise(total / count, *_AGREEMENT)
-    slope = np.hypot(*(ndimage.sobel(plane, axis)[boundary] / 8 for axis in (0, 1)))
-    margin = 2 * abs(plane - middle)[boundary]
-    cover = np.ones(plane.shape)
-    cover[boundary] = np.divide(margin, slope, out=np.ones_like(slope), where=margin < slope)
+    boundary = boundaries(mask)
+    where = np.flatnonzero(boundary)
+    trust, cover = np.zeros(plane.shape), np.ones(plane.shape)
+    trust.put(where, _step_likeness(plane, where, reach))
+    total, count = (
+        reflected_mean(values, (reach, reach)).take(where)
+        for values in (trust, boundary.astype(float))
+    )
+    trust.put(where, _rise(total / count, *_AGREEMENT))
+    trusted = np.nonzero(trust)
+    slope, margin = _slope_at(plane, *trusted), 2 * abs(plane[trusted] - middle[trusted])
+    cover[trusted] = np.divide(margin, slope, out=np.ones_like(slope), where=margin < slope)
     return mask, trust, cover
 
 
-def _step_likeness(plane: Array, boundary: Array, reach: int) -> Array:
-    """How much the profile at each boundary pixel is a gradual step between two plateaus."""
-    slopes = [ndimage.gaussian_filter(plane, 1, order=o)[boundary] for o in ((1, 0), (0, 1))]
-    angle = np.arctan2(*slopes)
-    normals = np.array([np.sin(angle), np.cos(angle)])
+def _slope_at(plane: Array, rows: Array, columns: Array) -> Array:
+    """The size of Sobel's gradient at a few pixels."""
+    near = np.arange(-1, 2)
+    rows = (rows[:, None, None] + near[:, None]).clip(0, plane.shape[0] - 1)
+    around = plane[rows, (columns[:, None, None] + near).clip(0, plane.shape[1] - 1)]
+    return np.hypot(np.tensordot(around, _SOBEL), np.tensordot(around, _SOBEL.T))
+
+
+def _step_likeness(plane: Array, where: Array, reach: int) -> Array:
+    """How much the profile at each flat index is a gradual step between two plateaus."""
+    down, across = (
+        ndimage.gaussian_filter(plane, 1, order=order).take(where) for order in ((1, 0), (0, 1))
+    )
+    across[(down == 0) & (across == 0)] = 1
+    length = np.hypot(down, across)
     # The plateaus must go on beyond the pixels that change, or any slope would pass.
-    beyond = reach // 2 + 1
-    offsets = np.arange(-reach - beyond, reach + beyond + 1)
-    places = np.array(np.nonzero(boundary))[:, None] + offsets[:, None] * normals[:, None]
+    half = reach + reach // 2 + 1
+    step, total, steepest = line_changes(plane, where, down / length, across / length, half, reach)
+    total = np.maximum(total, np.finfo(float).tiny)
+    return _rise(step / total, *_PURITY) * _rise(steepest / total, *_STEEPNESS)
+
+
+def line_changes(
+    plane: Array, where: Array, down: Array, across: Array, half: int, inner: int
+) -> Array:
+    """The kernel of that name, at flat indices of an unpadded plane, along unit vectors."""
+    margin = int(half) + 1
     # Slopes go on past the frame: repeating the last pixel would make a plateau of it.
-    extended = np.pad(plane, offsets[-1], "reflect", reflect_type="odd")
-    profiles = ndimage.map_coordinates(extended, places + offsets[-1], order=1, mode="nearest")
-    changes = abs(np.diff(profiles, axis=0))
-    step = abs(profiles[-1 - beyond] - profiles[beyond])
-    variation = np.maximum(changes.sum(axis=0), np.finfo(float).tiny)
-    purity, steepness = step / variation, changes.max(axis=0) / variation
-    return _rise(purity, *_PURITY) * _rise(steepness, *_STEEPNESS)
+    extended = np.pad(plane, margin, "reflect", reflect_type="odd")
+    width = extended.shape[1]
+    centers = where + where // plane.shape[1] * 2 * margin + margin * (width + 1)
+    changes = np.empty((3, len(where)))
+    kernel("profiles").line_changes(
+        extended.ravel(), width, centers, down, across, int(half), int(inner), *changes
+    )
+    return changes
 
 
 def _rise(values: Array, start: float, end: float) -> Array:

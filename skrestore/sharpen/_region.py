@@ -5,21 +5,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 from scipy import ndimage
-from skimage.segmentation import find_boundaries
 
 from .._arrays.images import Array, Images
 from .._arrays.tiles import Tile, Tiling
 from .._parameters import Rule, integer, number, optional
 from ..base import Restorer
-from ..metrics._regions import grow_region
+from ..metrics._grow import grow_region
 from ..noise._law import Law
+from ..noise._model import as_array
 from ._find import find_regions
-
-_STEPS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)])
+from ._steepen import steepen
 
 
 def _regions(name: str, value: Any) -> None:
-    array = np.asarray(value)
+    array = as_array(value)
     if array.size and (array.dtype.kind not in "biu" or (array.ndim != 2 and array.shape != (2,))):
         raise ValueError(
             f"{name} must be a bool mask, an integer label image or integer (row, column) seeds, "
@@ -48,6 +47,11 @@ class RegionSharpener(Restorer):
         The most that a pixel may change, in the image's units. ``None`` sets no limit.
     $shared
 
+    Attributes
+    ----------
+    n_channels_in_ : int
+        The number of channels seen in `fit`. Nothing else is learned.
+
     See Also
     --------
     skrestore.metrics.acutance : Measures the gain.
@@ -55,7 +59,7 @@ class RegionSharpener(Restorer):
 
     Notes
     -----
-    On each side, from the far end of the normal towards the boundary, a pixel becomes
+    On each side, from the far end of the normal toward the boundary, a pixel becomes
     ``n(j) = 2 n(j - 1) - n(j + 1)``, where ``n(j - 1)`` is already processed. The result is
     clamped between ``n(j - 1)`` and the pixel's own value; the thesis rejects it instead, which
     leaves a monotone ramp untouched. So no pixel leaves the range of those within `reach` of it.
@@ -68,7 +72,8 @@ class RegionSharpener(Restorer):
 
     References
     ----------
-    .. [1] Das (1996), thesis on adaptive-neighborhood filtering, chapter 5.
+    Das (1996), Region-based filtering of multiplicative noise, analysis of edge sharpness, and edge
+    enhancement, chapter 5.
 
     Examples
     --------
@@ -136,7 +141,7 @@ class RegionSharpener(Restorer):
                 trust, cover = np.ones((2, *plane.shape))
             if missing.any():  # Stand-ins must not be carried into real pixels.
                 trust[ndimage.maximum_filter(missing, 2 * self.reach + 1)] = 0
-            sharp = _sharpen(plane, labels, trust, cover, self.reach)
+            sharp = steepen(plane, labels, trust, cover, self.reach)
             if self.max_change is not None:
                 sharp = np.clip(sharp, plane - self.max_change, plane + self.max_change)
             target[...] = sharp
@@ -158,35 +163,3 @@ class RegionSharpener(Restorer):
         for label, seed in enumerate(regions.reshape(-1, 2), start=1):
             labels[grow_region(plane, seed, self.tolerance) & (labels == 0)] = label
         return labels
-
-
-def _sharpen(plane: Array, labels: Array, trust: Array, cover: Array, reach: int) -> Array:
-    """Equations 5.1 and 5.2, blended with the input by the trust in the nearest boundary pixel."""
-    boundary = find_boundaries(labels)
-    if not trust[boundary].any():
-        return plane
-    distance, nearest = ndimage.distance_transform_edt(~boundary, return_indices=True)
-    weight = trust[tuple(nearest)] * cover
-    here = np.nonzero((distance < reach - 1) & (weight > 0))
-
-    def moved(steps: Array) -> tuple[Array, ...]:
-        return tuple(np.clip(here[a] + steps[..., a], 0, plane.shape[a] - 1) for a in (0, 1))
-
-    # The normal leads to the neighbor in the same region that gets away from the boundary fastest.
-    around = moved(_STEPS[:, None])
-    gains = (distance[around] - distance[here]) * (labels[around] == labels[here])
-    gains /= np.hypot(*_STEPS.T)[:, None]
-    steps = _STEPS[gains.argmax(axis=0)] * (gains.max(axis=0) > 0)[:, None]
-    farther, nearer = moved(steps), moved(-steps)
-
-    # Each sweep settles one more pixel of every normal, counted from its far end.
-    own, ahead, sharp = plane[here], plane[nearer], plane.copy()
-    for _ in range(reach):
-        behind = sharp[farther]
-        sharp[here] = _between(2 * behind - ahead, behind, own)
-    sharp[here] = _between(own + weight[here] * (sharp[here] - own), sharp[here], own)
-    return sharp
-
-
-def _between(values: Array, one: Array, other: Array) -> Array:
-    return np.clip(values, np.minimum(one, other), np.maximum(one, other))

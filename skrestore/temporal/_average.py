@@ -47,6 +47,7 @@ class FrameAverage(SequenceRestorer):
     noise_ : noise model
         The noise of one frame, measured from differences of frames.
     noise_variance_ : float, or ndarray with one per channel
+        Its mean variance over the fitted data.
 
     See Also
     --------

@@ -1,6 +1,7 @@
-"""What the methods for sequences share: reading stacks, registering them, measuring their noise."""
+"""What the methods for sequences share: reading stacks, and registering them."""
 
 import copy
+import itertools
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
@@ -9,20 +10,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arrays import lazy
 from .._arrays.images import Array, Batch, Images
-from .._arrays.threads import run
+from .._arrays.threads import interruptible, run
 from .._parameters import Rule, one_of
 from ..base import Restorer, mean_variances
-from ..noise._estimate import fit_noise
-from ..noise._gaussian import GaussianNoise
 from ..noise._law import Law
-from ..noise._model import NoiseModel
-from ..noise._speckle import SpeckleNoise
 from ._levels import interpolation_order, to_levels
 from ._motion import find_flow, find_shift, guide, warp
+from ._noise import measure_noise, still_frames
 from ._stacks import Stack, first_frames, frame_axis, is_one_stack, stacks_in
-
-# Per stack. More would not measure the noise better, and would take memory.
-_MOST_FRAMES_MEASURED = 6
 
 
 class SequenceRestorer(Restorer):
@@ -128,12 +123,13 @@ class SequenceRestorer(Restorer):
             return super().score(X, y)
         check_is_fitted(self)
         images = self._read(X)
-        noise = _measure_noise(_still_frames(images, self._register(images)))
+        noise = measure_noise(still_frames(images, self._register(images)))
         return -self._blind_risk(self.transform, images, noise)
 
     def _restore_lazily(self, images: Images) -> Any:
         """Frames that do not move are cut into chunks. Registration needs a whole stack."""
-        (batch,), _ = images.batches, stacks_in(images)
+        stacks_in(images)  # Refuse a single image now, and not in a worker.
+        (batch,) = images.batches
         frames, channels, source = frame_axis(batch), batch.channel_axis, batch.source
         radii = iter(self._radii() if self._keeps_frames else (0,) * images.ndim)
         halo = [0 if axis < frames and axis != channels else None for axis in range(source.ndim)]
@@ -148,23 +144,16 @@ class SequenceRestorer(Restorer):
             batch.dtype,
             drop_axis=None if self._keeps_frames else frames,
         )
-        return (
-            (images if self._keeps_frames else first_frames(images)).batches[0].with_labels(result)
-        )
+        layout = images if self._keeps_frames else first_frames(images)
+        return layout.batches[0].with_labels(result)
 
     def _restore_block(self, block: Array, origin: Sequence[int]) -> Array:
         return self.transform(block)
 
     def _fit_stacks(self, images: Images) -> list[Array]:
         shifts = self._register(images)
-        if images.is_lazy and self.motion is None:
-            frames = [
-                Images(stack[:_MOST_FRAMES_MEASURED]).central(4) for stack in stacks_in(images)[:2]
-            ]
-            still = [list(stack) for stack in frames]
-        else:
-            still = _still_frames(images, shifts)
-        self.noise_ = _measure_noise(still, vars(self)["noise"], vars(self)["noise_variance"])
+        still = still_frames(images, shifts)
+        self.noise_ = measure_noise(still, vars(self)["noise"], vars(self)["noise_variance"])
         self.noise_variance_ = images.per_channel(mean_variances(images, self._laws(images)))
         self.n_channels_in_ = images.n_channels
         self.shifts_ = shifts[0] if is_one_stack(images) else shifts
@@ -179,12 +168,18 @@ class SequenceRestorer(Restorer):
         """The translation from each frame to ``reference``, or else to the frame before it."""
         fixed = None if reference is None else guide(reference.read(0))
 
-        def find(index: int) -> Array:
-            target = guide(stack[index - 1].read(0)) if fixed is None else fixed
-            return find_shift(target, guide(stack[index].read(0)))
+        def find(start: int) -> list[Array]:
+            target, found = guide(stack[start - 1].read(0)) if fixed is None else fixed, []
+            for frame in interruptible(stack[start : start + length]):
+                moving = guide(frame.read(0))
+                found.append(find_shift(target, moving))
+                target = moving if fixed is None else fixed
+            return found
 
-        found = run(find, range(1, len(stack)), self._n_threads())
-        return np.array([np.zeros(len(stack[0].shape)), *found])
+        # Within a run of frames, each guide serves twice.
+        length = max(len(stack) // (2 * self._n_threads()), 1)
+        runs = run(find, range(1, len(stack), length), self._n_threads())
+        return np.array([np.zeros(len(stack[0].shape)), *itertools.chain(*runs)])
 
     def _aligned(self, frame: Batch, reference: Batch, shift: Array, laws: Sequence[Law]) -> Array:
         """A frame's levels at the pixels of ``reference``; NaN where it has none."""
@@ -192,45 +187,3 @@ class SequenceRestorer(Restorer):
         if self.motion == "flow" and frame is not reference:
             shift = find_flow(guide(reference.read(0)), guide(pixels), shift)
         return warp(to_levels(pixels, laws), shift, interpolation_order(laws))
-
-
-def _still_frames(images: Images, shifts: Sequence[Array]) -> list[list[Array]]:
-    """Some frames of each stack, aligned by whole pixels: interpolation would smooth the noise."""
-    return [
-        [
-            warp(frame.read(0), shift.round(), order=0)
-            for frame, shift in zip(stack[:_MOST_FRAMES_MEASURED], own, strict=False)
-        ]
-        for stack, own in zip(stacks_in(images), shifts, strict=True)
-    ]
-
-
-def _measure_noise(
-    stacks: Sequence[Sequence[Array]], noise: Any = None, variance: Any = None
-) -> NoiseModel:
-    """Fit the noise to differences of consecutive frames or, if there are none, to the frames."""
-    frames = [frame for stack in stacks for frame in stack]
-    if len(frames) == len(stacks):
-        return fit_noise(_as_images(frames), noise, variance)
-    # A missing frame between two stacks keeps their difference out of the measurement.
-    shape = np.max([frame.shape for frame in frames], axis=0)
-    gap = np.broadcast_to(np.float32(np.nan), shape)
-    chain = [x for stack in stacks for x in (gap, *(_padded(frame, shape) for frame in stack))]
-    repeats = _as_images(chain[1:])
-    model = fit_noise(repeats, noise, variance, repeats=True)
-    if noise is None and not isinstance(model, GaussianNoise | SpeckleNoise):
-        # A scene that changes between radar passes bends the curve of the differences.
-        alone = fit_noise(_as_images(frames))
-        if isinstance(alone, SpeckleNoise):
-            return fit_noise(repeats, SpeckleNoise(domain=alone.domain), repeats=True)
-    return model
-
-
-def _padded(frame: Array, shape: Array) -> Array:
-    widths = [(0, extra) for extra in shape - frame.shape]
-    return np.pad(frame, widths, constant_values=np.nan) if np.any(widths) else frame
-
-
-def _as_images(frames: Sequence[Array]) -> Images:
-    axis = 0 if len(frames[0]) > 1 else None
-    return Images([Batch(f[0] if axis is None else f, f[None], None, axis) for f in frames], list)

@@ -16,7 +16,7 @@ from ._stacks import Stack, stacks_in
 
 
 class TemporalFilter(SequenceRestorer):
-    """Pull each frame towards the mean of its neighbors in time, as far as noise explains the gap.
+    """Pull each frame toward the mean of its neighbors in time, as far as noise explains the gap.
 
     Every frame is kept, in its own position. Whatever moves on its own is left as it is, and
     leaves no ghost in the other frames.
@@ -24,7 +24,7 @@ class TemporalFilter(SequenceRestorer):
     Parameters
     ----------
     n_frames : int, default=9
-        Full length of the window in time: odd. At the ends of the stack it moves inwards.
+        Full length of the window in time: odd. At the ends of the stack it moves inward.
     motion : {None, "translation", "flow"}, default="translation"
         How the scene moves between frames: not at all, as a whole, or differently at each pixel.
         ``"flow"`` is measured for each pair of frames in a window, and is by far the slowest.
@@ -41,6 +41,7 @@ class TemporalFilter(SequenceRestorer):
     noise_ : noise model
         The noise of one frame, measured from differences of frames.
     noise_variance_ : float, or ndarray with one per channel
+        Its mean variance over the fitted data.
 
     See Also
     --------
@@ -121,16 +122,19 @@ class TemporalFilter(SequenceRestorer):
     def _filter(self, stack: Stack, shifts: Array, index: int, laws: Sequence[Law]) -> Array:
         frame = self._aligned(stack[index], stack[index], 0 * shifts[index], laws)
         start = max(min(index - self.n_frames // 2, len(stack) - self.n_frames), 0)
+        window = range(len(stack))[start : start + self.n_frames]
         # Sums of differences from the frame do not cancel on a bright background.
-        total, squares, count = np.zeros(frame.shape), np.zeros(frame.shape), np.ones(frame.shape)
-        for other in range(len(stack))[start : start + self.n_frames]:
+        total, squares = np.zeros((2, *frame.shape))
+        count = np.full(frame.shape, len(window), np.int16)
+        for other in window:
             if other != index:
                 shift = shifts[other] - shifts[index]
                 gap = self._aligned(stack[other], stack[index], shift, laws) - frame
-                count += ~np.isnan(gap)
-                gap[np.isnan(gap)] = 0
+                if (unseen := np.isnan(gap)).any():
+                    gap[unseen] = 0
+                    count[unseen] -= 1
                 total += gap
-                squares += gap**2
+                squares += np.square(gap, out=gap)
         pull, radii = total / count, self._radii()
         variance = squares / count - pull**2
         for c, law in enumerate(laws):

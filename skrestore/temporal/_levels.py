@@ -23,7 +23,7 @@ def to_levels(frame: Array, laws: Sequence[Law]) -> Array:
         if isinstance(law, SpeckleLaw) and _is_amplitude(law):
             plane = plane**2 / (1 + law.spread)
         planes.append(plane)
-    return np.stack(planes)
+    return planes[0][None] if len(planes) == 1 else np.stack(planes)
 
 
 def from_levels(levels: Array, laws: Sequence[Law]) -> Array:

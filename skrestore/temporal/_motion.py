@@ -4,9 +4,11 @@ A shift moves a frame onto its reference, as in ``scipy.ndimage.shift``: it is o
 or one field per axis for dense motion. All channels move together.
 """
 
+from functools import reduce
+
 import numpy as np
 from scipy import ndimage
-from skimage.filters import window
+from scipy.signal import windows
 from skimage.registration import optical_flow_ilk, phase_cross_correlation
 
 from .._arrays.images import Array
@@ -42,19 +44,46 @@ def warp(frame: Array, shift: Array, order: int = 3) -> Array:
     """Move a ``(channel, *space)`` frame. What it does not cover is NaN."""
     if not shift.any():
         return frame
-    places = np.indices(frame.shape[1:]) - shift if shift.ndim > 1 else None
-
-    def move(plane: Array, order: int, mode: str) -> Array:
-        if places is None:
-            return ndimage.shift(plane, shift, order=order, mode=mode)
-        return ndimage.map_coordinates(plane, places, order=order, mode=mode)
-
-    result = frame.copy()
-    for plane in result:
-        covered = move((~np.isnan(plane)).astype(np.uint8), 0, "grid-constant")
-        fill_missing(plane, 8)
-        plane[...] = np.where(covered, move(plane, order, "mirror"), np.nan)
+    result = np.full(frame.shape, np.nan, frame.dtype)
+    move = _translate if shift.ndim == 1 else _deform
+    for plane, moved in zip(frame, result, strict=True):
+        missing = np.isnan(plane)
+        if order and missing.any():
+            plane = plane.copy()
+            fill_missing(plane, 8)
+        move(plane, missing, shift, order, moved)
     return result
+
+
+def _deform(plane: Array, missing: Array, shift: Array, order: int, out: Array) -> None:
+    places = np.indices(plane.shape) - shift
+    present = (~missing).astype(np.uint8)
+    covered = ndimage.map_coordinates(present, places, order=0, mode="grid-constant") > 0
+    out[covered] = ndimage.map_coordinates(plane, places[:, covered], order=order, mode="mirror")
+
+
+def _translate(plane: Array, missing: Array, shift: Array, order: int, out: Array) -> None:
+    """As ``ndimage.shift``, but one axis at a time, which is several times faster."""
+    whole = np.ceil(shift - 0.5).astype(int)
+    if (abs(whole) >= plane.shape).any():
+        return
+    for axis, fraction in enumerate(shift - whole):
+        if order and fraction:
+            plane = _interpolate(plane, axis, fraction, order)
+    spans = list(zip(whole, plane.shape, strict=True))
+    source = tuple(slice(max(-step, 0), n - max(step, 0)) for step, n in spans)
+    target = tuple(slice(max(step, 0), n - max(-step, 0)) for step, n in spans)
+    np.copyto(out[target], plane[source], where=~missing[source])
+
+
+def _interpolate(plane: Array, axis: int, fraction: float, order: int) -> Array:
+    """Move by at most half a pixel along one axis, with a linear or a cubic B-spline."""
+    distance = abs(np.arange(-2, 3) + fraction)
+    weights = np.maximum(1 - distance, 0)
+    if order == 3:
+        weights = (np.maximum(2 - distance, 0) ** 3 - 4 * weights**3) / 6
+        plane = ndimage.spline_filter1d(plane, 3, axis, mode="mirror")
+    return ndimage.correlate1d(plane, weights, axis, mode="mirror")
 
 
 def _slopes(plane: Array) -> Array:
@@ -69,12 +98,15 @@ def _detail(plane: Array) -> Array:
     return np.where(np.isnan(plane), 0, filled - ndimage.uniform_filter(filled, 25))
 
 
+def _taper(shape: tuple[int, ...]) -> Array:
+    """Correlation wraps around, and without this would match the borders."""
+    return reduce(np.multiply.outer, [windows.tukey(n + 2, 0.25)[1:-1] for n in shape])
+
+
 def find_shift(reference: Array, moving: Array) -> Array:
     """The translation between two guides; zero if they share no structure."""
     none = np.zeros(reference.ndim)
-    taper = np.ones(())
-    for length in reference.shape:  # Correlation wraps around, and would match the borders.
-        taper = np.multiply.outer(taper, window(("tukey", 0.25), length + 2)[1:-1])
+    taper = _taper(reference.shape)
     first, second = _detail(reference) * taper, _detail(moving) * taper
     energy = np.sqrt(np.sum(first**2) * np.sum(second**2))
     if not energy:
@@ -88,7 +120,7 @@ def find_shift(reference: Array, moving: Array) -> Array:
 
 
 def _refine(reference: Array, moving: Array, start: Array) -> Array:
-    """Gauss-Newton steps on the overlap alone, which no taper pulls towards zero."""
+    """Gauss-Newton steps on the overlap alone, which no taper pulls toward zero."""
     inside = np.zeros(reference.shape, bool)
     margins = np.minimum(3, np.array(reference.shape) // 4)
     spans = zip(reference.shape, margins, start.astype(int), strict=True)
@@ -100,7 +132,8 @@ def _refine(reference: Array, moving: Array, start: Array) -> Array:
         valid = inside & ~np.isnan((slopes + others).sum(axis=0) + reference + moved)
         if valid.sum() < 8:
             break
-        ours, theirs, after, before = (a[..., valid] for a in (slopes, others, moved, reference))
+        ours, theirs = (a.reshape(len(a), -1).compress(valid.ravel(), 1) for a in (slopes, others))
+        after, before = moved[valid], reference[valid]
         gain = before.std() / (after.std() or 1.0)
         residual = gain * (after - after.mean()) - (before - before.mean())
         # The slopes of two frames have independent noise, which their product leaves out.

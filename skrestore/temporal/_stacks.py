@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays.images import Batch, Images
+from ..noise._frames import samples
 
 # Each frame is a batch of one image, so that lists and arrays of frames look alike.
 Stack = Sequence[Batch]
@@ -20,11 +21,6 @@ def _leading_axes(batch: Batch) -> list[int]:
 
 def _lists_frames(images: Images) -> bool:
     return images.container is not None and not any(map(_leading_axes, images.batches))
-
-
-def _samples(batch: Batch, span: slice) -> Batch:
-    mask = None if batch.mask is None else batch.mask[span]
-    return replace(batch, data=batch.data[span], mask=mask)
 
 
 def frame_axis(batch: Batch) -> int:
@@ -57,7 +53,7 @@ def stacks_in(images: Images) -> list[Stack]:
                 f"is one image{channels} (spatial_ndim={images.ndim}). Reshape your data to "
                 "(frames, ...), as X[None] does for one, or check spatial_ndim and channel_axis."
             )
-        frames = [_samples(batch, slice(i, i + 1)) for i in range(len(batch.data))]
+        frames = [samples(batch, slice(i, i + 1)) for i in range(len(batch.data))]
         length = frames_per_stack(batch)
         stacks += [frames[start : start + length] for start in range(0, len(frames), length)]
     return stacks
@@ -73,7 +69,7 @@ def first_frames(images: Images) -> Images:
         index: Any = (*[slice(None)] * axis, 0)
         batches.append(
             replace(
-                _samples(batch, slice(None, None, frames_per_stack(batch))),
+                samples(batch, slice(None, None, frames_per_stack(batch))),
                 source=batch.source[index],
                 labeled=None
                 if batch.labeled is None

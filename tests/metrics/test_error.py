@@ -7,7 +7,7 @@ import scipy.ndimage
 import skimage.metrics
 
 from skrestore import metrics
-from skrestore.metrics._error import default_data_range
+from skrestore.metrics._pixels import choose_data_range
 
 NORMALIZATIONS = ["variance", "energy", "mean_matched", "moment_matched"]
 nmse = metrics.normalized_mean_squared_error
@@ -90,7 +90,7 @@ def test_psnr_agrees_with_scikit_image(rng):
     ],
 )
 def test_default_data_range(reference, expected):
-    assert default_data_range(reference) == expected
+    assert choose_data_range(None, reference) == expected
 
 
 def test_bsnr_recovers_the_simulated_level(clean, rng):

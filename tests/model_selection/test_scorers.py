@@ -96,3 +96,31 @@ def test_blind_spot_score_is_the_error_plus_the_noise(clean, noisy):
     step = skr.FunctionDenoiser(ndimage.convolve, {"weights": ring}).fit(noisy)
     expected = step.score(noisy, clean) - 400
     assert skr.blind_spot_scorer(step, noisy) == pytest.approx(expected, rel=0.08)
+
+
+@pytest.mark.parametrize("scorer", [skr.psnr_scorer, skr.ssim_scorer])
+def test_list_has_the_data_range_of_the_same_stack(scorer, rng):
+    truth = np.array([np.full((32, 32), 200.0), rng.uniform(0, 50, (32, 32))])
+    noisy = rng.normal(truth, 5)
+    lee = skr.LeeFilter(noise_variance=25).fit(noisy)
+    assert scorer(lee, list(noisy), list(truth)) == pytest.approx(scorer(lee, noisy, truth))
+
+
+def test_infinite_reference_and_bad_seed_are_refused(rng):
+    noisy = rng.normal(size=(32, 32))
+    lee = skr.LeeFilter().fit(noisy)
+    with pytest.raises(ValueError, match="y has infinite values"):
+        skr.mse_scorer(lee, noisy, np.where(noisy > 1, np.inf, 0))
+    with pytest.raises(ValueError, match="random_state"):
+        skr.sure_scorer(lee, noisy, random_state=0.5)
+
+
+def test_automatic_deblurring_is_scored_as_its_step_is(clean):
+    blur = skr.GaussianBlur(3)
+    noisy = skr.GaussianNoise(0.1).simulate(blur.simulate(clean), random_state=0)
+    auto = skr.AutoRestore("fast", psf=blur).fit(noisy)
+    assert auto._expects_blur
+    assert auto.score(noisy) == pytest.approx(auto.pipeline_[-1].score(noisy))
+    after = skr.LeeFilter().fit(noisy)
+    wrapped, bare = (make_pipeline(after, step) for step in (auto, auto.pipeline_[-1]))
+    assert skr.sure_scorer(wrapped, noisy) == pytest.approx(skr.sure_scorer(bare, noisy))

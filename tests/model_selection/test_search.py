@@ -75,3 +75,11 @@ def test_another_scorer_can_rank(clean, noisy):
 def test_failure_is_raised_and_not_ranked(noisy, sizes, arguments, message):
     with pytest.raises(ValueError, match=message):
         skr.tune(skr.LeeFilter(), {"size": sizes}, noisy, **arguments)
+
+
+@pytest.mark.parametrize(
+    "grid", [{"psf": [skr.GaussianBlur(1), skr.GaussianBlur(2)]}, {"deblur": [True, False]}]
+)
+def test_blurs_of_the_automatic_method_are_not_ranked_blindly(grid, clean):
+    with pytest.raises(ValueError, match="different PSFs"):
+        skr.tune(skr.AutoRestore("fast"), grid, clean)

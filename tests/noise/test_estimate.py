@@ -141,3 +141,11 @@ def test_texture_of_clean_photographs_is_seldom_taken_for_noise(data):
 def test_errors_name_the_cause(options, message, rng):
     with pytest.raises(ValueError, match=message):
         skr.estimate_noise(rng.normal(100, 5, (64, 64)), **options)
+
+
+@pytest.mark.parametrize("repeats", [False, True])
+def test_long_list_is_measured_as_the_same_stack_is(rng, repeats):
+    stack = np.ma.masked_greater(rng.normal(100, [3, 10, 20], (40, 48, 48, 3)), 170)
+    listed, stacked = (skr.estimate_noise(X, repeats=repeats) for X in (list(stack), stack))
+    np.testing.assert_allclose(listed.variance_, stacked.variance_)
+    np.testing.assert_allclose(listed.variance_, [9, 100, 400], rtol=0.05)

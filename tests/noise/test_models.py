@@ -217,3 +217,19 @@ class TestMethodsUnderEveryModel:
         noisy = truth.simulate(RAMP[:128], 0)
         weak, full = (skr.LeeFilter(noise=truth, strength=s).fit(noisy) for s in (0.4, 1.2))
         assert scorer(full, noisy) > scorer(weak, noisy)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda x: skr.GaussianNoise(-1).variance_at(5), "variance must be"),
+        (lambda x: skr.GaussianNoise(-1).summary(), "variance must be"),
+        (lambda x: skr.GaussianNoise(1).simulate(x, random_state="a"), "random_state must be"),
+        (lambda x: skr.GaussianNoise(patch=np.s_[: 16 / 2, :8]).fit(x), "whole numbers"),
+        (lambda x: skr.GaussianNoise(correlation=[[1], [0, 1]]).fit(x), "correlation must be"),
+        (lambda x: skr.TabulatedNoise([[1], [0, 1]], [1, 2]).fit(x), "levels must be"),
+    ],
+)
+def test_every_method_names_a_bad_argument(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(np.ones((16, 16)))
