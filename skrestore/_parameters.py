@@ -190,7 +190,6 @@ _SHARED_RULES: dict[str, Rule] = {
     "noise_variance": optional(each(number(0))),
     "strength": number(0, 1e6),
     "max_iter": integer(1, MAX_ITERATIONS),
-    "tol": number(0),
     "random_state": optional(_random_state),
     "spatial_ndim": integer(1, 3),
     "channel_axis": optional(_channel_axis, "auto"),
@@ -219,8 +218,8 @@ def check_values(held: Mapping[str, Any], own_rules: Mapping[str, Rule]) -> None
 _SHARED_DOCS = {
     "psf": """None, str, blur model or ndarray, default=None
     ``None`` measures the blur and chooses its model. A name (``"gaussian"``, ``"motion"``,
-    ``"defocus"``) fits that model. An array acts by convolution, has its centre at
-    ``shape // 2``, and is normalised to sum to 1.""",
+    ``"defocus"``) fits that model. An array acts by convolution, has its center at
+    ``shape // 2``, and is normalized to sum to 1.""",
     "boundary": """{{"unknown", "wrap"}}, default="unknown"
     What lies beyond the frame: more of the scene, or the frame's opposite side.""",
     "noise": """None, str or noise model, default={default!r}
@@ -231,7 +230,7 @@ _SHARED_DOCS = {
     "strength": """float, default=1.0
     Multiplies the noise sigma: larger is smoother.""",
     "correlation": """None, "white" or ndarray, default=None
-    The correlation between pixels at each lag, with 1 at the centre. With channels it may have
+    The correlation between pixels at each lag, with 1 at the center. With channels it may have
     the shape ``(channel, channel, *lags)``. ``None`` measures it along with the other fields,
     and means white if they are all given.""",
     "patch": """tuple of slices, bool ndarray or None, default=None

@@ -263,7 +263,7 @@ class Denoiser(Restorer):
     """Base class of the methods that remove noise.
 
     A method's formula, ``_restore``, meets only additive noise unless it says that it handles
-    more: under any other model it runs between a variance-stabilising transform and its inverse.
+    more: under any other model it runs between a variance-stabilizing transform and its inverse.
     """
 
     def _restore(self, plane: Array, noise: Law) -> Array:

@@ -4,8 +4,8 @@ Except in ``reflected_mean``, the array must already be padded by the box's radi
 a result is finite but meaningless. An axis before those that the radii name is one of images.
 """
 
-import itertools
 import math
+import operator
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -18,9 +18,19 @@ from .images import Array
 _MOST_DIRECT_TAPS = 26
 
 
+def flat_strides(shape: Sequence[int]) -> list[int]:
+    """How far one step along each axis moves in the flattened array."""
+    return [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+
+
 def flat_step(direction: Sequence[int], shape: Sequence[int]) -> int:
-    """How far one step in ``direction`` moves in the flattened array."""
-    return sum(step * math.prod(shape[axis + 1 :]) for axis, step in enumerate(direction))
+    """The same for one step in any direction."""
+    return sum(map(operator.mul, direction, flat_strides(shape)))
+
+
+def offsets(radii: Sequence[int]) -> Array:
+    """The offsets of a box's pixels from its center, one to a row, in C order."""
+    return np.indices([2 * r + 1 for r in radii]).reshape(len(radii), -1).T - radii
 
 
 def pad(x: Array, radii: Sequence[int]) -> Array:
@@ -41,9 +51,8 @@ def is_small(radii: Sequence[int]) -> bool:
 @lru_cache(maxsize=256)
 def _steps(radii: tuple[int, ...], shape: tuple[int, ...]) -> Array:
     """One of each opposite pair of offsets across the last axis."""
-    offsets = itertools.product(*(range(-r, r + 1) for r in radii[:-1]))
-    steps = (flat_step(offset, shape) for offset in offsets)
-    return np.array([step for step in steps if step > 0], dtype=np.int64)
+    steps = offsets((*radii[:-1], 0)) @ flat_strides(shape)
+    return steps[steps > 0].astype(np.int64)
 
 
 def _as_volume(x: Array, radii: Sequence[int]) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -56,7 +65,7 @@ def _as_volume(x: Array, radii: Sequence[int]) -> tuple[tuple[int, ...], tuple[i
 def _running(x: Array, radii: Sequence[int], variance: Array, base: float) -> Array:
     mean = x.copy()
     shape, box = _as_volume(x, radii)
-    kernel("window").running_moments(x.ravel(), mean.ravel(), variance.ravel(), shape, box, base)
+    kernel("running").running_moments(x.ravel(), mean.ravel(), variance.ravel(), shape, box, base)
     return mean
 
 
@@ -104,7 +113,7 @@ def blend(x: Array, y: Array, radii: Sequence[int], removed: Array | float) -> A
     y = np.ascontiguousarray(y, x.dtype)
     limited = np.asarray(removed, np.float64).clip(0, _ceiling(x))
     noise = np.broadcast_to(limited, x.shape if limited.ndim else x.shape[-1]).astype(x.dtype)
-    kernel("blend").constrained(x.ravel(), y.ravel(), noise.ravel(), *_as_volume(x, radii))
+    kernel("running").constrained(x.ravel(), y.ravel(), noise.ravel(), *_as_volume(x, radii))
     return y
 
 

@@ -31,7 +31,7 @@ def flat_radii(x, stride: int, largest: int, rule, chosen) -> None:
             limit = real(1) + rule[3] * share
             candidate = np.int32(radius)
             for j in range(count):
-                # Centred on the pixel: E[x²] - E[x]² cancels in float32 on a bright background.
+                # Centered on the pixel: E[x²] - E[x]² cancels in float32 on a bright background.
                 a = x[before + j] - x[at + j]
                 b = x[after + j] - x[at + j]
                 sums[j] += a + b

@@ -12,7 +12,7 @@ def lee_along(
 ) -> None:
     """Lee's rule along a line, and the noise variance that it leaves (Chan's eqs. 4.6-4.10).
 
-    ``with_center`` is the noise's mean correlation between the window and its centre, and
+    ``with_center`` is the noise's mean correlation between the window and its center, and
     ``within`` that between any two of its pixels. Both are ``1 / length`` for white noise.
     """
     real = x.dtype.type
@@ -20,7 +20,7 @@ def lee_along(
     zero, half, one = real(0), real(0.5), real(1)
     tiny = real(1e-37 if x.itemsize == 4 else 1e-307)
     share = real(1.0 / length)
-    # The noise's expected centred sum of squares, per unit of its variance.
+    # The noise's expected centered sum of squares, per unit of its variance.
     expected = real((1 - within) * length)
     cross, averaged = real(2 * with_center), real(within / length)
     sums = np.empty(CHUNK, x.dtype)

@@ -1,4 +1,4 @@
-"""The weighted sums of Frost's filter, one ring of equally distant neighbours at a time.
+"""The weighted sums of Frost's filter, one ring of equally distant neighbors at a time.
 
 The caller pads the array by the window's radius. The margin of a result is finite but meaningless.
 """
@@ -7,9 +7,9 @@ The caller pads the array by the window's radius. The margin of a result is fini
 # pythran export add_ring(float32[:], float32[:], int64[:], float32[:], float32[:])
 # pythran export add_ring(float64[:], float64[:], int64[:], float64[:], float64[:])
 def add_ring(x, weight, steps, pull, mass) -> None:
-    """Add the neighbours at the flat offsets ``±steps``, all with the centre's ``weight``.
+    """Add the neighbors at the flat offsets ``±steps``, all with the center's ``weight``.
 
-    ``pull`` gathers their weighted differences from the centre, and ``mass`` their weights.
+    ``pull`` gathers their weighted differences from the center, and ``mass`` their weights.
     """
     for step in steps:
         middle = max(step, 0)

@@ -52,7 +52,7 @@ def _multiply(out, left, right, top: int, first: int, last: int, begin: int, end
 
 
 def _add_patch(out, corner, width, source, start, step, side):
-    """Add a square of values. The compiler vectorises its rows only if it cannot unroll them."""
+    """Add a square of values. The compiler vectorizes its rows only if it cannot unroll them."""
     for i in range(side):
         to: int = max(corner + i * width, 0)
         at: int = max(start + i * step, 0)

@@ -2,14 +2,17 @@
 # The sources are not installed, so a kernel can never run as plain Python.
 kernels = [
   'adaptive',
-  'blend',
   'cascade',
   'frost',
   'groups',
   'lucy',
   'matching',
+  'profiles',
   'region',
+  'running',
   'sliding',
+  'springs',
+  'toeplitz',
   'visibility',
   'window',
 ]
@@ -31,7 +34,9 @@ kernel_args += cpp.get_supported_arguments(
   '-w',
   '-fno-math-errno',
   '-fno-trapping-math',
-  # GCC otherwise gives up vectorising a loop that touches more than a few arrays.
+  # GCC otherwise merges nested loops into one that it then cannot vectorize.
+  '-fno-loop-unroll-and-jam',
+  # GCC otherwise gives up vectorizing a loop that touches more than a few arrays.
   '--param=vect-max-version-for-alias-checks=200',
 )
 

@@ -184,7 +184,7 @@ def shrink(x, total, weight, width: int, grid, rule) -> None:
     """Add the weighted, filtered blocks of a plane to ``total``, and their weights to ``weight``.
 
     Each row holds its columns ``0, 4, 8…``, then ``1, 5, 9…`` and so on, which makes blocks four
-    apart neighbours in memory. A row ``p, r, n`` of ``grid`` asks for the blocks that start in the
+    apart neighbors in memory. A row ``p, r, n`` of ``grid`` asks for the blocks that start in the
     columns ``p, p + 4…`` and the rows ``r, r + n…``.
 
     ``rule`` holds 64 values each of ``variance``, ``a`` and ``b``, then ``floor``. The gain of a

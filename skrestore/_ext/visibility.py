@@ -38,7 +38,7 @@ def smooth(x, place, out, steps, squares, table) -> None:
             after = max(start + int(steps[k]), 0)
             square = squares[k]
             for j in range(count):
-                # Relative to the centre's weight, which is infinite where alpha is zero.
+                # Relative to the center's weight, which is infinite where alpha is zero.
                 weight = real(alphas[j] / (alphas[j] + (one - alphas[j]) * square))
                 sums[j] += weight * ((x[before + j] - x[at + j]) + (x[after + j] - x[at + j]))
                 totals[j] += weight + weight

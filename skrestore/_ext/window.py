@@ -1,4 +1,4 @@
-"""Mean and variance in a sliding box, and Lee's rule on them.
+"""Mean and variance in a small sliding box by direct sums, and Lee's rule on them.
 
 The caller pads the array by the box's radius. The margin of a result is finite but meaningless.
 """
@@ -13,7 +13,7 @@ CHUNK = 256
 
 def _lee_rule(mean, variance, c0, c1, c2, half_scale, tiny):
     """The two sides of the fraction that weights a pixel against its local mean."""
-    # a + |a| is 2 max(a, 0), and vectorises better. The constants come halved.
+    # a + |a| is 2 max(a, 0), and vectorizes better. The constants come halved.
     half_noise = c0 + (c1 + c2 * mean) * mean
     signal = variance - (half_noise + abs(half_noise))
     return half_scale * (signal + abs(signal)), variance + tiny
@@ -126,72 +126,3 @@ def shrink(x, mean, variance, rule) -> None:
     for j in range(len(x)):
         top, bottom = _lee_rule(mean[j], variance[j], c0, c1, c2, half_scale, tiny)
         mean[j] += x.dtype.type(top / bottom) * (x[j] - mean[j])
-
-
-def _slide(x, enter, leave, base, sums, squares, with_squares):
-    """Add the row that starts at ``enter`` to the column sums, and drop the one at ``leave``."""
-    new = max(enter, 0)
-    old = max(leave, 0)
-    keep = 1.0 if leave >= 0 else 0.0
-    if with_squares:
-        for j in range(len(sums)):
-            a = np.float64(x[new + j]) - base
-            b = (np.float64(x[old + j]) - base) * keep
-            sums[j] += a - b
-            squares[j] += a * a - b * b
-    else:
-        for j in range(len(sums)):
-            sums[j] += (np.float64(x[new + j]) - base) - (np.float64(x[old + j]) - base) * keep
-
-
-def _accumulate(values, totals):
-    # Four at a time, so that only one addition in four waits for the one before.
-    total = 0.0
-    whole = len(values) // 4
-    for quad in range(whole):
-        j = max(4 * quad, 0)
-        pair = values[j] + values[j + 1]
-        totals[j + 1] = total + values[j]
-        totals[j + 2] = total + pair
-        totals[j + 3] = total + (pair + values[j + 2])
-        total += pair + (values[j + 2] + values[j + 3])
-        totals[j + 4] = total
-    for j in range(4 * whole, len(values)):
-        total += values[j]
-        totals[j + 1] = total
-
-
-# pythran export running_moments(float32[:], float32[:], float32[:], (int, int, int), (int, int, int), float)
-# pythran export running_moments(float64[:], float64[:], float64[:], (int, int, int), (int, int, int), float)
-def running_moments(x, mean, variance, shape, radii, base: float) -> None:
-    """Box moments by float64 running sums about ``base``, at a cost free of the box's size.
-
-    The margin of the results is left as it was. An empty ``variance`` is skipped.
-    """
-    depth, height, width = shape
-    rz, ry, rx = radii
-    with_squares = len(variance) > 0
-    share = 1.0 / ((2 * rz + 1) * (2 * ry + 1) * (2 * rx + 1))
-    span = max(2 * rx + 1, 0)
-    totals = np.zeros(width + 1)
-    square_totals = np.zeros(width + 1)
-    for z in range(rz, depth - rz):
-        sums = np.zeros(width)
-        squares = np.zeros(width)
-        for y in range(height):
-            for layer in range(z - rz, z + rz + 1):
-                enter = (layer * height + y) * width
-                leave = enter - (2 * ry + 1) * width if y > 2 * ry else -1
-                _slide(x, enter, leave, base, sums, squares, with_squares)
-            if y < 2 * ry:
-                continue
-            at = max((z * height + y - ry) * width + rx, 0)
-            _accumulate(sums, totals)
-            for j in range(width - 2 * rx):
-                mean[at + j] = base + (totals[span + j] - totals[j]) * share
-            if with_squares:
-                _accumulate(squares, square_totals)
-                for j in range(width - 2 * rx):
-                    shift = (totals[span + j] - totals[j]) * share
-                    power = (square_totals[span + j] - square_totals[j]) * share
-                    variance[at + j] = abs(power - shift * shift)

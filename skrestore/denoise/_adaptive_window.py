@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._arrays import box
 from .._arrays.images import Array
 from .._arrays.threads import short_spans
 from .._ext import kernel
@@ -37,20 +38,21 @@ class AdaptiveWindowFilter(Denoiser):
 
     Notes
     -----
-    Along each axis, the window takes the longest centred line of ``n`` pixels whose variance
+    Along each axis, the window takes the longest centered line of ``n`` pixels whose variance
     exceeds the noise's, ``σ²``, by at most ``threshold * σ² / n`` (eqs. 2.14 and 2.15). With the
     mean ``m`` and the variance ``v`` in that rectangle, the result is
     ``m + max(1 - σ² / v, 0) * (x - m)``, or the rule of `KuanFilter` under speckle.
 
     The thesis prints the rule inverted: a window must shrink where the variance is high. It
     also carries the size from one pixel to the next, a step at a time. Here each pixel chooses
-    for itself, so the window does not lag behind an edge and no direction is favoured.
+    for itself, so the window does not lag behind an edge and no direction is favored.
 
     References
     ----------
     Song and Pearlman (1988), Edge-preserving noise filtering based on adaptive windowing.
 
-    Das (1996), thesis on adaptive-neighborhood filtering, section 2.5.
+    Das (1996), Region-based filtering of multiplicative noise, analysis of edge sharpness, and edge
+    enhancement, section 2.5.
 
     Examples
     --------
@@ -95,8 +97,8 @@ class AdaptiveWindowFilter(Denoiser):
     def _restore(self, plane: Array, noise: Law) -> Array:
         assert noise.coefficients is not None
         spare = 3 - plane.ndim
-        _, height, width = (1,) * spare + plane.shape
-        strides, largest = (height * width, width, 1), (0,) * spare + self._radii()
+        strides = box.flat_strides((1,) * spare + plane.shape)
+        largest = (0,) * spare + self._radii()
         pixels = plane.ravel()
         rule = np.array([*noise.coefficients, self.threshold], plane.dtype)
         radii = np.zeros((3, plane.size), np.int32)

@@ -31,7 +31,7 @@ class BlockwiseDenoiser(JointDenoiser):
         laws = self._laws(images) if self.basis_ is None else self._component_laws(images.ndim)
         self._n_scales = max(coarse_scales(law, images.ndim) for law in laws)
         covariance = self.noise_._covariance(images.n_channels, images.ndim)
-        # Noise that colours share has been through a camera's processing.
+        # Noise that colors share has been through a camera's processing.
         self._is_processed = covariance is not None and len(laws) == 3 and covariance[0, 1].any()
 
     def _dct_tiling(self) -> Tiling:

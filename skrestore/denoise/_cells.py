@@ -39,7 +39,7 @@ def window_sums(cells: Array, sizes: Sequence[int]) -> Array:
 
 
 def spread(cells: Array, shape: Sequence[int]) -> Array:
-    """Interpolate linearly from the centres of cells to pixels."""
+    """Interpolate linearly from the centers of cells to pixels."""
     for axis, length in reversed(list(enumerate(shape))[1:]):
         position = np.clip((np.arange(length) + 0.5) / CELL - 0.5, 0, cells.shape[axis] - 1)
         below = position.astype(int)

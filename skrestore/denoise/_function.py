@@ -32,7 +32,7 @@ class FunctionDenoiser(Denoiser):
         Its other arguments. One can be searched as ``kw_args__name``.
     sigma_keyword : str, default=None
         The argument that receives the measured noise sigma, times `strength`. If the noise
-        depends on the level, `func` then runs on the stabilised image.
+        depends on the level, `func` then runs on the stabilized image.
     reach : int, default=None
         How many pixels `func` looks around each one, if known. It then runs in tiles, on threads.
     $shared

@@ -92,7 +92,7 @@ class Fusion(Denoiser):
     Notes
     -----
     The result is ``Σ wₖ yₖ``, over the members' results and the noisy image ``x``, with weights
-    that sum to 1. In each window they minimise Stein's unbiased estimate of the error,
+    that sum to 1. In each window they minimize Stein's unbiased estimate of the error,
     ``Σ (x - Σ wₖ yₖ)² + 2 Σ wₖ cov(noise, yₖ)``, plus a penalty on their distance from the weights
     that `fit` finds for the whole image. The covariances are measured with one random probe, so
     each member runs twice. Members that differ in kind gain most.

@@ -1,4 +1,4 @@
-"""Denoising the channels of a colour image together, in a decorrelated basis."""
+"""Denoising the channels of a color image together, in a decorrelated basis."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from ..base import Denoiser
 from ..noise._correlation import at_lags
 from ..noise._law import AdditiveLaw, Law
 
-# Colour channels share much of their detail, even in a vivid picture. Below these correlations, on
+# Color channels share much of their detail, even in a vivid picture. Below these correlations, on
 # average and for any pair, they are different stains or bands, and mixing them would print a ghost
 # of one on another.
 _USUAL_SHARED_DETAIL, _LEAST_SHARED_DETAIL = 0.45, 0.2
@@ -58,7 +58,7 @@ class JointDenoiser(Denoiser):
         if covariance is None:
             return [AdditiveLaw(1.0)] * 3
         assert self.basis_ is not None
-        # JPEG leaves flat areas, where noise is measured, with hardly any of their colour noise.
+        # JPEG leaves flat areas, where noise is measured, with hardly any of their color noise.
         least = _LEAST_COLOR_NOISE if covariance[0, 1].any() else 0.0
         laws: list[Law] = []
         for lags in np.einsum("ik,jk,ij...->k...", self.basis_, self.basis_, covariance):
@@ -83,7 +83,7 @@ def _choose_basis(images: Images, laws: Sequence[Law], covariance: Array | None)
         for axis in range(1, stable.ndim):
             detail = np.diff(stable, axis=axis).reshape(3, -1)
             detail = detail[:, ~np.isnan(detail).any(axis=0)]
-            # A few strong edges in one colour must not outvote the rest of the image.
+            # A few strong edges in one color must not outvote the rest of the image.
             detail /= np.sqrt(1 + (detail**2).sum(axis=0) / 12)
             white = 2 * coarse[0].size / image[0].size if covariance is None else 0.0
             products += detail @ detail.T - 0.85 * white * detail.shape[1] * np.eye(3)

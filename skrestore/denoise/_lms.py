@@ -1,6 +1,5 @@
 """Hadhoud and Thomas's filter, whose weights learn as it moves over the image."""
 
-import itertools
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -24,7 +23,7 @@ _NEGLIGIBLE_CORRELATION = 0.25
 
 
 class LMSFilter(Denoiser):
-    """Predict each pixel from its neighbours, with weights learned by least mean squares.
+    """Predict each pixel from its neighbors, with weights learned by least mean squares.
 
     Noise cannot be predicted, so the weights learn the scene alone. This suits regular texture,
     such as stripes, which a local mean wipes out.
@@ -34,7 +33,7 @@ class LMSFilter(Denoiser):
     size : int, or one per axis, default=5
         Full width of the predictor, in taps; odd.
     learning_rate : float, default=0.03
-        The normalised step, from 0 to 1. Larger follows the scene faster and jitters more.
+        The normalized step, from 0 to 1. Larger follows the scene faster and jitters more.
     $shared
 
     Attributes
@@ -51,13 +50,13 @@ class LMSFilter(Denoiser):
 
     Notes
     -----
-    With ``m`` the mean of a pixel's neighbours and ``u`` their differences from it, the error
+    With ``m`` the mean of a pixel's neighbors and ``u`` their differences from it, the error
     of the prediction is ``e = x - m - w · u``, and the weights move by
     ``learning_rate * e * u / (u · u + e²)``. The result is ``x - min(σ² / P, 1) * e``, where
-    ``P`` is the local mean of ``e²`` and the prediction is held within the neighbours' range.
+    ``P`` is the local mean of ``e²`` and the prediction is held within the neighbors' range.
 
-    This departs from the thesis in four ways. The step is normalised and the mean removed, so
-    that neither the scale nor the offset of the image matters. The window is centred, since a
+    This departs from the thesis in four ways. The step is normalized and the mean removed, so
+    that neither the scale nor the offset of the image matters. The window is centered, since a
     causal one shifts the image. The part of the error that noise does not explain is kept,
     which makes the best predictor the Wiener filter; a large `strength` returns the bare
     prediction. And the weights restart from zero in each block of a fixed grid (32 by 32 pixels
@@ -67,7 +66,8 @@ class LMSFilter(Denoiser):
     ----------
     Hadhoud and Thomas (1988), The two-dimensional adaptive LMS (TDLMS) algorithm.
 
-    Das (1996), thesis on adaptive-neighborhood filtering, section 2.4.
+    Das (1996), Region-based filtering of multiplicative noise, analysis of edge sharpness, and edge
+    enhancement, section 2.4.
 
     Examples
     --------
@@ -143,9 +143,10 @@ class LMSFilter(Denoiser):
         padded = np.pad(stack, [(0, 0), *margins], mode="symmetric")
         starts = [range(len(stack)), *(range(span, span + length, block) for span, length in axes)]
         corners = np.ravel_multi_index(np.ix_(*starts), padded.shape).ravel().astype(np.int64)
-        taps = [range(-s, s + 1, d) for s, d in zip(self._spans(), self.delay_, strict=True)]
         shape = padded.shape[1:]
-        steps = np.array([box.flat_step(at, shape) for at in itertools.product(*taps)], np.int64)
+        steps = (box.offsets(self._radii()) * self.delay_ @ box.flat_strides(shape)).astype(
+            np.int64
+        )
         if not steps.any():
             return np.zeros_like(stack)
         errors, path = np.zeros_like(padded), _back_and_forth(block, shape)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._arrays.box import flat_step
+from .._arrays import box
 from .._arrays.images import Array
 from .._arrays.threads import short_spans
 from .._ext import kernel
@@ -52,7 +52,7 @@ class AdaptiveNeighborhoodFilter(Denoiser):
     -----
     With the mean ``m`` and the variance ``v`` of the noisy pixels in a region, the result is
     ``m + w * (x - m)``. Under multiplicative or shot noise ``w`` is the weight of `KuanFilter`.
-    Under additive noise it is ``max(1 - sqrt(σ² / v), 0)``, the adaptive-neighbourhood noise
+    Under additive noise it is ``max(1 - sqrt(σ² / v), 0)``, the adaptive-neighborhood noise
     subtraction of eq. 2.24. A flat field keeps its mean, but at one look a scene of many point
     targets loses several percent of it, which `KuanFilter` keeps.
 
@@ -61,14 +61,15 @@ class AdaptiveNeighborhoodFilter(Denoiser):
 
     - They grow on a pilot, with a tolerance tied to the noise.
     - The tolerance is taken at the levels of both pixels, not of the seed alone, which would
-      favour darker neighbours.
+      favor darker neighbors.
     - Membership fades between half the tolerance and one and a half times it, and a pixel
       belongs as much as the weakest pixel on its best path from the seed. The result is then
       continuous in the image: round-off cannot open or close a whole branch.
 
     References
     ----------
-    Das (1996), thesis on adaptive-neighborhood filtering, section 2.6 and chapter 3.
+    Das (1996), Region-based filtering of multiplicative noise, analysis of edge sharpness, and edge
+    enhancement, section 2.6 and chapter 3.
 
     Paranjape, Rabie and Rangayyan (1994), Image restoration by adaptive-neighborhood noise
     subtraction.
@@ -142,10 +143,9 @@ def region_moments(
 ) -> tuple[Array, Array]:
     """The mean and the variance of a padded plane, in regions grown on ``guide``."""
     offsets, adjacent = _window(tuple(radii))
-    strides = [flat_step(axis, plane.shape) for axis in np.eye(plane.ndim, dtype=int).tolist()]
     slack = np.maximum(tolerance / 2, np.finfo(plane.dtype).tiny).astype(plane.dtype, copy=False)
     mean, variance = plane.copy(), np.zeros_like(plane)
-    steps = offsets @ np.array(strides, np.int64)
+    steps = offsets @ np.array(box.flat_strides(plane.shape), np.int64)
     margin = int(steps.max())
     cost = adjacent.size * max(*radii, 1)  # A wider window takes more sweeps.
     for span in short_spans(margin, plane.size - margin, cost, multiple=128):
@@ -162,8 +162,8 @@ def region_moments(
 
 @lru_cache(maxsize=8)
 def _window(radii: tuple[int, ...]) -> tuple[Array, Array]:
-    """The window's offsets from the centre outwards, and which of them touch each one."""
-    offsets = np.indices([2 * r + 1 for r in radii]).reshape(len(radii), -1).T - radii
+    """The window's offsets from the center outwards, and which of them touch each one."""
+    offsets = box.offsets(radii)
     offsets = offsets[np.argsort((offsets**2).sum(axis=1), kind="stable")]
     rank = np.empty([2 * r + 1 for r in radii], np.int64)
     rank[tuple((offsets + radii).T)] = np.arange(len(offsets))

@@ -34,7 +34,7 @@ class NonLocalFilter(BlockwiseDenoiser):
         How far from a patch to look for its like, in pixels. Multiples of 4 are fastest.
     joint_channels : bool, default=True
         Treat three channels together, in a decorrelated basis, if they share their detail as
-        colours do. Channels that do not, such as different stains, stay apart.
+        colors do. Channels that do not, such as different stains, stay apart.
     $shared
 
     Attributes

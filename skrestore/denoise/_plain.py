@@ -58,7 +58,8 @@ class MeanFilter(_PlainFilter):
 
     References
     ----------
-    Das (1996), thesis on adaptive-neighborhood filtering, chapter 2.
+    Das (1996), Region-based filtering of multiplicative noise, analysis of edge sharpness, and edge
+    enhancement, chapter 2.
 
     Examples
     --------

@@ -38,7 +38,7 @@ def _initial_rule(name: str, value: Any) -> None:
         if not (is_finite and weights.sum() and max(weights.shape, default=0) <= MAX_WINDOW):
             raise ValueError(
                 f"The kernel {name} must be finite numbers, at most {MAX_WINDOW} wide, whose sum "
-                "is not zero: it is normalised to sum to 1. Pass a smoothing kernel."
+                "is not zero: it is normalized to sum to 1. Pass a smoothing kernel."
             )
     elif value is not None:
         member_rule(name, value)
@@ -51,7 +51,7 @@ class LeastSquaresPostFilter(Denoiser):
     ----------
     initial : int, tuple, ndarray, transformer, callable or None, default=None
         The filter to improve on: the width of a moving average (``None`` is 5), a convolution
-        kernel (normalised to sum to 1), a transformer, or a function of one channel.
+        kernel (normalized to sum to 1), a transformer, or a function of one channel.
     size : int, or one per axis, default=7
         Full width of the window in which the weights are fitted; odd. It does not affect the time.
     constrained : bool, default=True

@@ -1,6 +1,5 @@
 """The filters of Kuan, Frost and Lopes, which radar users know."""
 
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -124,7 +123,7 @@ class FrostFilter(_RadarFilter):
 
     Notes
     -----
-    A neighbour at distance ``d`` has the weight ``exp(-damping * d * v / σ²)``, where ``v`` is
+    A neighbor at distance ``d`` has the weight ``exp(-damping * d * v / σ²)``, where ``v`` is
     the local variance and ``σ²`` the noise's variance at the local mean ``m``.
 
     Many radar packages write the weight as ``exp(-K * d * v / m²)``, whose ``K`` must be chosen
@@ -280,7 +279,7 @@ def kuan(plane: Array, radii: Sequence[int], noise: Law) -> Array:
 
 
 def kuan_weight(mean: Array, variance: Array, noise: Law) -> Array:
-    """The share of ``x - mean`` that Kuan's rule keeps, for moments from any neighbourhood."""
+    """The share of ``x - mean`` that Kuan's rule keeps, for moments from any neighborhood."""
     assert noise.coefficients is not None
     signal = np.maximum(variance - noise.variance_at(mean), 0)
     return signal / (variance + np.finfo(mean.dtype).tiny) / (1 + float(noise.coefficients[2]))
@@ -299,7 +298,7 @@ def _variation(plane: Array, radii: Sequence[int], noise: Law) -> tuple[Array, A
 def _rings(radii: Sequence[int], shape: Sequence[int]) -> list[tuple[float, Array]]:
     """Each distance in the window, with one of each opposite pair of flat offsets at it."""
     rings = defaultdict(list)
-    for offset in itertools.product(*(range(-r, r + 1) for r in radii)):
+    for offset in box.offsets(radii).tolist():
         if (step := box.flat_step(offset, shape)) > 0:
             rings[sum(d * d for d in offset)].append(step)
     return [(math.sqrt(square), np.array(steps, np.int64)) for square, steps in rings.items()]

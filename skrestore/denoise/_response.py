@@ -19,7 +19,7 @@ _PROBE_SIZE = 0.05
 def respond(
     members: Sequence[Any], tile: Tile, laws: Sequence[Law], seed: int
 ) -> tuple[list[Array], list[Array]]:
-    """Each member's result on a normalised tile, and its response to the noise.
+    """Each member's result on a normalized tile, and its response to the noise.
 
     A response's local mean is the covariance of the noise with the result.
     """
@@ -27,7 +27,7 @@ def respond(
     noisy = tile.data.astype(np.float64) if needs_float64(tile.data, noise) else tile.data
 
     def run(member: Any, values: Array) -> Array:
-        if knows_noise(member):  # It normalises for itself.
+        if knows_noise(member):  # It normalizes for itself.
             values = np.stack([law.denormalize(x) for law, x in zip(laws, values, strict=True)])
         return apply_member(member, replace(tile, data=values))
 

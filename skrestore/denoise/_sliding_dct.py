@@ -21,7 +21,7 @@ class SlidingDCTFilter(BlockwiseDenoiser):
     ----------
     joint_channels : bool, default=True
         Whether to filter three channels together, in a decorrelated basis, if they share their
-        detail as the colours of a photograph do. Other channels always stay apart.
+        detail as the colors of a photograph do. Other channels always stay apart.
     $shared
 
     Attributes
@@ -29,7 +29,7 @@ class SlidingDCTFilter(BlockwiseDenoiser):
     noise_ : noise model
     noise_variance_ : float, or ndarray with one per channel
     basis_ : ndarray of shape (3, 3), or None
-        The colour components, as columns; ``None`` if the channels are filtered apart.
+        The color components, as columns; ``None`` if the channels are filtered apart.
 
     See Also
     --------

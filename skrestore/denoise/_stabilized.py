@@ -15,9 +15,9 @@ from ._member import apply_member, fit_member, member_rule, tiling_around
 
 
 class Stabilized(Denoiser):
-    """Run a denoiser between a variance-stabilising transform and its unbiased inverse.
+    """Run a denoiser between a variance-stabilizing transform and its unbiased inverse.
 
-    The transform is the logarithm for speckle (homomorphic filtering), and the generalised
+    The transform is the logarithm for speckle (homomorphic filtering), and the generalized
     Anscombe transform for shot noise. Whatever the model, the denoiser sees noise of sigma 1.
 
     Parameters

@@ -29,7 +29,7 @@ def training_channels(images: Images, laws: Sequence[Law], strength: float) -> I
                 fill_missing(plane, None)
             plane = law.normalize(plane)
             planes.append(plane if law.is_additive else law.stabilize(law.set_aside(plane)[0]))
-        noise = law if law.is_additive else AdditiveLaw(1.0, correlation=law.correlation)
+        noise = law if law.is_additive else AdditiveLaw(1.0, correlation=law.stable_correlation)
         yield Channel(planes, known, noise.stronger(strength))
 
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._arrays.box import flat_step
+from .._arrays import box
 from .._arrays.images import Array, Batch, Images, read_images
 from .._arrays.threads import interruptible, short_spans
 from .._arrays.tiles import Tile, restore_batch
@@ -141,7 +141,7 @@ class VisibilityFilter(Denoiser):
                 f"As (image, channel, ...), guide has the shapes {shapes[0]}, but X {shapes[1]}. "
                 "Give one guide for each image, of the same shape, or guide=None."
             )
-        # As further channels, the guide is tiled, filled and stabilised like the image.
+        # As further channels, the guide is tiled, filled and stabilized like the image.
         laws, results = self._laws(images) * 2, []
         for batch, guide in zip(images.batches, guides, strict=True):
             data = np.concatenate([batch.read(), guide.read(dtype=batch.dtype)], axis=1)
@@ -175,30 +175,25 @@ class VisibilityFilter(Denoiser):
         usual = _CASCADE_MASKING if self.directional else _BOX_MASKING
         rate = float(usual if self.masking is None else self.masking) / math.sqrt(noise.variance)
         if not self.directional:
-            near = _lags([1] * plane.ndim)
+            near = box.offsets([1] * plane.ndim)
             mask = masking_function(guide, directions(plane.ndim)[: plane.ndim], near)
-            return s_type(plane, mask, rate, _lags(radii), noise.correlation)
+            return s_type(plane, mask, rate, box.offsets(radii), noise.correlation)
         for direction, _, radius in lines(plane.shape, radii):
-            mask = masking_function(guide, [direction], _lags([1]) * direction)
-            plane = s_type(plane, mask, rate, _lags([radius]), noise.correlation, direction)
+            mask = masking_function(guide, [direction], box.offsets([1]) * direction)
+            plane = s_type(plane, mask, rate, box.offsets([radius]), noise.correlation, direction)
         return plane
-
-
-def _lags(radii: Sequence[int]) -> Array:
-    """The offsets of a box, one to a row, in C order."""
-    return np.indices([2 * r + 1 for r in radii]).reshape(len(radii), -1).T - radii
 
 
 def masking_function(guide: Array, slopes: Sequence[Direction], near: Array) -> Array:
     """Chan's eq. 4.12, flattened. A pixel's slope is the mean magnitude of those on either side."""
     mask = np.zeros(guide.size, guide.dtype)
     for direction in slopes:
-        step = flat_step(direction, guide.shape)
+        step = box.flat_step(direction, guide.shape)
         weights: dict[int, float] = {}
         for lag in near.tolist():
             # A line counts distance in its own steps, diagonal or not.
             weight = _DECAY ** (math.hypot(*lag) / math.hypot(*direction)) / 2
-            offset = flat_step(lag, guide.shape)
+            offset = box.flat_step(lag, guide.shape)
             for start in (offset - step, offset):
                 weights[start] = weights.get(start, 0.0) + weight
         offsets = np.array(list(weights), np.int64)
@@ -225,7 +220,7 @@ def s_type(
     with np.errstate(over="ignore"):
         place = np.fmin(mask * scale, len(table) - 2)
     half = slice(len(lags) // 2 + 1, None)
-    steps = offsets[half] @ [math.prod(plane.shape[axis + 1 :]) for axis in range(plane.ndim)]
+    steps = offsets[half] @ box.flat_strides(plane.shape)
     rule = steps.astype(np.int64), squares[half].astype(plane.dtype), table.astype(plane.dtype)
     pixels, margin = plane.ravel(), int(steps.max(initial=0))
     result = pixels.copy()
