@@ -65,23 +65,25 @@ def test_a_table_for_another_page_has_its_own_file_and_no_heading(bench, tmp_pat
 @pytest.mark.parametrize(
     ("measure", "pair", "lost"),
     [
-        ("psnr", (30, 30.1), ["quality"]),
+        ("psnr", (30, 30.1), ["30.00 against 30.10 dB"]),
         ("psnr", (30.1, 30), []),
         ("psnr", (30, 30.001), []),
-        ("percent_error", (2, 1), ["accuracy"]),
+        ("percent_error", (2, 1), ["2.00% against 1.00% error"]),
         ("percent_error", (1, 2), []),
-        ("seconds", (2, 1), ["time"]),
+        ("seconds", (2, 1), ["2.0× slower"]),
         ("seconds", (1, 2), []),
     ],
 )
 def test_a_peer_is_listed_where_it_leads(bench, measure, pair, lost):
     contest = bench.contest.Contest("Task", "Ours", "Peer", **{measure: pair})
-    assert [row[3] for row in bench.contest.peers_ahead([contest]).rows] == lost
+    table = bench.contest.peers_ahead([contest])
+    assert len(table.rows) == len(lost)
+    assert table.as_rst().split("**")[1::2] == lost
 
 
 def test_summaries_survive_rerunning_one_section(bench, tmp_path):
     def write(section, seconds):
-        contest = bench.contest.Contest(section, "Ours", "Peer", seconds=seconds, headline=True)
+        contest = bench.contest.Contest(section, "Ours", "Peer", seconds=seconds, headline=1)
         bench.pages.write(tmp_path, section, [contest])
 
     write("first", (2, 1))

@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .table import Table, significant
+from .table import Table, bold, significant
 
 Pair = Sequence[float]  # Ours, then the peer's.
 
 
 @dataclass
 class Contest:
-    """What two methods reach on one task. A headline goes into the README, whoever wins."""
+    """What two methods reach on one task.
+
+    A ``headline`` above 0 is the contest's place in the README's table, whoever wins.
+    """
 
     task: str
     ours: str
@@ -18,18 +21,16 @@ class Contest:
     psnr: Pair | None = None
     percent_error: Pair | None = None
     seconds: Pair | None = None
-    headline: bool = False
+    headline: int = 0
 
-    def lost(self) -> list[str]:
-        """Return the measures by which the peer is ahead, at the precision that is shown."""
-        lost = []
-        if self.psnr and round(self.psnr[1], 2) > round(self.psnr[0], 2):
-            lost.append("quality")
-        if self.percent_error and round(self.percent_error[1], 2) < round(self.percent_error[0], 2):
-            lost.append("accuracy")
-        if self.seconds and round(self.seconds[0] / self.seconds[1], 1) > 1:
-            lost.append("time")
-        return lost
+    def is_worse(self) -> bool:
+        """Return whether the peer has the better result, at the precision that is shown."""
+        if self.percent_error:
+            return round(self.percent_error[0], 2) > round(self.percent_error[1], 2)
+        return self.psnr is not None and round(self.psnr[0], 2) < round(self.psnr[1], 2)
+
+    def is_slower(self) -> bool:
+        return self.seconds is not None and round(self.seconds[0] / self.seconds[1], 1) > 1
 
     def quality(self) -> str:
         if self.percent_error:
@@ -45,27 +46,32 @@ class Contest:
 
 
 def peers_ahead(contests: Sequence[Contest]) -> Table:
-    lost = [contest for contest in contests if contest.lost()]
+    lost = [each for each in contests if each.is_worse() or each.is_slower()]
     table = Table(
         "Where a peer is ahead",
         f"Of {len(contests)} comparisons with a peer, these are the {len(lost)} in which the peer "
-        "has the better result or takes less time. Our figure comes first. The tables further "
-        "down say how each was measured.",
-        ["Task", "Ours", "Peer", "Peer leads in", "Quality", "Our speed"],
+        "has the better result or takes less time. Our figure comes first, and bold marks where "
+        "the peer leads. The tables further down say how each was measured.",
+        ["Comparison", "Quality", "Our speed"],
         file="peers_ahead",
     )
-    for each in lost:
-        leads = " and ".join(each.lost())
-        table.add(each.task, each.ours, each.peer, leads, each.quality(), each.speed())
+    for each in sorted(lost, key=Contest.is_worse, reverse=True):
+        table.add(
+            f"{each.ours} against {each.peer} ({each.task})",
+            bold(each.quality()) if each.is_worse() else each.quality(),
+            bold(each.speed()) if each.is_slower() else each.speed(),
+        )
     return table
 
 
-def headlines(contests: Sequence[Contest]) -> str:
+def headlines(contests: Sequence[Contest], machines: str) -> str:
     """Return the README's table, in Markdown."""
     rows = [["Task", "skrestore", "Peer", "PSNR", "Speed"], ["---"] * 5]
     rows += [
         [each.task, f"`{each.ours}`", each.peer, each.quality(), each.speed()]
-        for each in contests
+        for each in sorted(contests, key=lambda contest: contest.headline)
         if each.headline
     ]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    note = " An oracle is tuned on the clean image." if "oracle" in table else ""
+    return f"{table}\n\nMeasured on {machines}.{note}"

@@ -48,7 +48,7 @@ def score(
 
 
 def compare(
-    task: str, scores: Mapping[str, Score], ours: str, peer: str, headline: bool = False
+    task: str, scores: Mapping[str, Score], ours: str, peer: str, headline: int = 0
 ) -> Contest:
     """Return the contest between two of the scores."""
     psnr, seconds = zip(scores[ours], scores[peer], strict=True)
@@ -56,20 +56,26 @@ def compare(
 
 
 def best_times(
-    calls: Mapping[str, Callable[[], object]], rounds: int = 3, burst: float = 0.1
+    calls: Mapping[str, Callable[[], object]],
+    rounds: int = 3,
+    burst: float = 0.1,
+    patience: float = 20,
 ) -> dict[str, float]:
     """Return each call's shortest time in seconds.
 
     The calls take turns, so that a busy spell on the machine does not fall on one alone. In its
     turn a call repeats for ``burst`` seconds, so that a fast one is not timed only on cold caches.
+    No further round starts after ``patience`` seconds.
     """
-    best = dict.fromkeys(calls, np.inf)
+    best, end = dict.fromkeys(calls, np.inf), time.perf_counter() + patience
     for _ in range(rounds):
         for name, call in calls.items():
             deadline = time.perf_counter() + burst
             while (start := time.perf_counter()) < deadline:
                 call()
                 best[name] = min(best[name], time.perf_counter() - start)
+        if time.perf_counter() > end:
+            break
     return best
 
 

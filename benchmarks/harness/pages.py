@@ -74,7 +74,7 @@ def write(root: Path, section: str, results: Sequence[Table | Picture | Contest]
         every = [Contest(**fields) for entry in stored.values() for fields in entry["contests"]]
         machines = " and ".join(sorted({entry["machine"] for entry in stored.values()}))
         _write_tables(folder / "peers_ahead.rst", [peers_ahead(every)], machines)
-        _fill_readme(root / "README.md", f"{headlines(every)}\n\nMeasured on {machines}.")
+        _fill_readme(root / "README.md", headlines(every, machines))
 
 
 def _write_tables(path: Path, tables: Sequence[Table], machines: str) -> None:

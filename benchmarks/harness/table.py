@@ -67,6 +67,10 @@ def escape(text: str) -> str:
     return "\\" + text if re.match(r"[-+:.](?!\d)|\(?\w+[.)](\s|$)", text) else text
 
 
+def bold(text: str) -> Marked:
+    return Marked(text, f"**{escape(text)}**")
+
+
 def paragraph(text: str) -> str:
     return textwrap.fill(escape(text), 100, break_long_words=False, break_on_hyphens=False)
 

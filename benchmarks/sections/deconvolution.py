@@ -37,12 +37,20 @@ def results() -> Iterator[Table | Contest]:
     yield quality()
     for case in CASES:
         found = scores(case)[1]
-        blur, sigma = case.split(", ")
-        task = f"{blur} blur, noise {sigma}"
+        task = "{} blur, sigma {}, PSF given".format(*case.split(", "))
         best = max(PEERS, key=found.get)
-        yield compare(task, found, "PlugAndPlayDeconvolution", best, headline=case == SHAKE)
-        yield compare(task, found, "WienerDeconvolution", WIENER)
-        yield compare(task, found, "RichardsonLucy", LUCY)
+        yield compare(
+            task, found, "PlugAndPlayDeconvolution", best, headline=3 if case == SHAKE else 0
+        )
+        for ours, peer, headline in [
+            ("PlugAndPlayDeconvolution", best, 3),
+            ("WienerDeconvolution", WIENER, 0),
+            ("RichardsonLucy", LUCY, 0),
+        ]:
+            if case == SHAKE:
+                yield compare(task, found, ours, peer, headline)
+            else:  # The times would only repeat that case's.
+                yield Contest(task, ours, peer, psnr=(found[ours].psnr, found[peer].psnr))
     yield tuning()
 
 
@@ -90,11 +98,11 @@ def oracle(peer: Callable[..., np.ndarray], settings: Sequence[float], case: str
 def scores(case: str) -> tuple[float, dict[str, Score]]:
     """The PSNR of the damaged frames, and the score of each of our methods and each peer."""
     sharp, frames, psfs = damage(case)
-    found = {}
+    found, rounds = {}, 2 if case == SHAKE else 1
     for method in OURS:
         steps = [method(psf=psf) for psf in psfs]
         found[method.__name__] = score(
-            lambda frame, step: step.fit_transform(frame), sharp, frames, steps, rounds=2
+            lambda frame, step: step.fit_transform(frame), sharp, frames, steps, rounds=rounds
         )
     found[WIENER] = oracle(padded_wiener, np.geomspace(1e-4, 1, 13), case)
     found[LUCY] = oracle(padded_lucy, (2, 3, 5, 7, 10, 14, 20, 30, 50, 70, 100), case)
@@ -110,7 +118,8 @@ def quality() -> Table:
         "goes on beyond the frame. Our methods measure the noise and run at their defaults. "
         "scikit-image gets a mirror-padded image; as an oracle it also gets the best of 13 weights "
         "or 11 iteration counts for each image, in a search that is not timed. The time is for "
-        "the middle case. RichardsonLucy has as its target the oracle of the same less 0.3 dB.",
+        "the middle case. There is a target for each case; RichardsonLucy's is 0.3 dB below "
+        "scikit-image's richardson_lucy.",
         ["Method", *CASES, "s / Mpx", "Target"],
     )
     before, found = zip(*map(scores, CASES), strict=True)

@@ -97,10 +97,10 @@ def white_noise() -> Iterator[Table | Contest]:
             target += "; " + at_least(ratio, 20, "× bm3d's speed")
         table.add(name, f"{psnr:.2f}", significant(cost), target)
     yield table
-    task = f"Set12, sigma {SIGMA}"
+    task = f"Set12, sigma {SIGMA}, fit included"
     best = max((name for name in PEERS if name.startswith("scikit-image")), key=found.get)
-    yield compare(task, found, "NonLocalFilter", "bm3d", headline=True)
-    yield compare(task, found, "SlidingDCTFilter", best, headline=True)
+    yield compare(task, found, "NonLocalFilter", "bm3d", headline=1)
+    yield compare(task, found, "SlidingDCTFilter", best, headline=2)
     yield compare(task, found, "SlidingDCTFilter", "OpenCV non-local means")
     yield compare(task, found, "WaveletShrinkage", "scikit-image wavelet")
     yield compare(task, found, "LeeFilter", "SciPy wiener")
@@ -120,12 +120,14 @@ def other_levels() -> Iterator[Table | Contest]:
         target = at_least(best, bound, " dB")
         table.add("Set12", str(sigma), f"{best:.2f}", f"{fast:.2f}", "", target)
     clean = set12_small()
-    for sigma in 5, 15, 50, 100:
+    for sigma in 5, 50, 100:
         noisy = add_noise(clean, sigma)
         calls = [*(method().fit_transform for method in BEST), partial(bm3d.bm3d, sigma_psd=sigma)]
         best, fast, peer = (mean_psnr(clean, map(call, noisy)) for call in calls)
         table.add("1 to 7 of Set12", str(sigma), f"{best:.2f}", f"{fast:.2f}", f"{peer:.2f}")
-        yield Contest(f"Set12 (1 to 7), sigma {sigma}", "NonLocalFilter", "bm3d", psnr=(best, peer))
+        yield Contest(
+            f"1 to 7 of Set12, sigma {sigma}", "NonLocalFilter", "bm3d", psnr=(best, peer)
+        )
     yield table
 
 

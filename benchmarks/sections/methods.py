@@ -10,7 +10,7 @@ from harness.chart import quality_against_time
 from harness.images import set12_small
 from harness.measure import Score, best_times, mean_psnr, score
 from harness.pages import Picture
-from harness.table import Marked, Table, significant
+from harness.table import Marked, Table, bold, significant
 
 import skrestore as skr
 from skrestore.metrics import acutance
@@ -117,13 +117,13 @@ def overview() -> Table:
     )
 
     def heading(damage: str, protocol: str) -> None:
-        table.add(Marked(damage.upper(), f"**{damage}**"), Marked(protocol, f"*{protocol}*"))
+        table.add(bold(damage), Marked(protocol, f"*{protocol}*"))
 
     shake = deconvolution.scores(deconvolution.SHAKE)
     for damage, protocol, advice, (before, scores) in [
         ("White noise", f"Sigma {denoising.SIGMA}", WHITE_NOISE, denoising.scores()),
         ("Low light", "Shot noise of gain 4, read noise of sigma 3", LOW_LIGHT, low_light()),
-        ("Speckle", 'Four looks, with noise="speckle"', SPECKLE, speckle.scores(4)),
+        ("Speckle", "Four looks, with the noise named as speckle", SPECKLE, speckle.scores(4)),
         ("Blur", "Camera shake at sigma 2.55, PSF given", BLUR, shake),
         ("Sequences", "16 frames at sigma 25", SEQUENCES, sequences.scores()),
     ]:

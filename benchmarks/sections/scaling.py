@@ -71,15 +71,15 @@ def sizes(rows: int, columns: int, n_frames: int | None = None) -> dict[str, np.
 def growth() -> Table:
     table = Table(
         "Growth with size",
-        "transform on float32, best of three rounds. The stack holds 1,000 images of 64², or 100 "
-        "for the slower methods, and for the sequence methods each image is 8 frames. The large "
+        "transform on float32, best of three rounds. The stack holds N images of 64², fewer "
+        "for the slower methods, and for the sequence methods each image is 4 frames. The large "
         "image has as many pixels as the stack, and the small one a tenth. The ratios are of the "
         "large to the small in time and memory, and of the stack to the large in time; their "
         "targets are at most {time}, {memory} and {stack}. PlugAndPlayDeconvolution has "
         "SlidingDCTFilter as its prior.".format(**LIMITS),
-        ["Method", "Images", "Large, ms", "Time", "Memory", "Stack", "Target"],
+        ["Method", "N", "Large, ms", "Time", "Memory", "Stack", "Target"],
     )
-    for methods, layout in (QUICK, (25, 40)), (SLOW, (10, 10)), (SEQUENCES, (10, 10, 8)):
+    for methods, layout in (QUICK, (25, 40)), (SLOW, (10, 10)), (SEQUENCES, (10, 10, 4)):
         arrays = sizes(*layout)
         for method in methods:
             method.fit(arrays["small"])
@@ -155,6 +155,6 @@ def volumes() -> Table:
     volume = np.random.default_rng(0).normal(1000, 30, (192,) * 3).astype("u2")
     for method in skr.LeeFilter(), skr.SlidingDCTFilter(), skr.RichardsonLucy(BLUR, n_iter=25):
         method.set_params(spatial_ndim=3, n_jobs=1).fit(volume[:48, :48, :48])
-        rate = volume.size / best_times({"": partial(method.transform, volume)}, rounds=1)[""]
+        rate = volume.size / best_times({"": partial(method.transform, volume)}, patience=2)[""]
         table.add(type(method).__name__, f"{rate / 1e6:.1f}", f"{5e11 / rate / 100 / 60:.1f}")
     return table

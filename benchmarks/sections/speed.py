@@ -105,7 +105,7 @@ def calls() -> dict[str, partial]:
 
 def results() -> Iterator[Table | Contest]:
     timed = calls()
-    seconds = best_times(timed, rounds=4)
+    seconds = best_times(timed, rounds=4, patience=30)
     table = Table(
         "Speed against the peers",
         "A 2048² float32 image, or 512² for AdaptiveNeighborhoodFilter. The filters with a window "
@@ -119,7 +119,8 @@ def results() -> Iterator[Table | Contest]:
         first, second = (significant(1000 * time) for time in pair)
         table.add(ours, first, peer, second, significant(ratio), at_least(ratio, bound, "×"))
         task = f"{512 if ours == REGIONS else 2048}² float32"
-        yield Contest(task, ours, peer, seconds=pair, headline=peer == SCIPY)
+        task += ", transform" if timed[ours].func.__name__ == "transform" else ""
+        yield Contest(task, ours, peer, seconds=pair, headline=4 if peer == SCIPY else 0)
     yield table
 
     table = Table(
