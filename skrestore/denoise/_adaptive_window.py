@@ -49,7 +49,8 @@ class AdaptiveWindowFilter(Denoiser):
 
     References
     ----------
-    Song and Pearlman (1988), Edge-preserving noise filtering based on adaptive windowing.
+    Song and Pearlman (1986), Restoration of noisy images with adaptive windowing and nonlinear
+    filtering.
 
     Das (1996), Region-based filtering of multiplicative noise, analysis of edge sharpness, and edge
     enhancement, section 2.5.
