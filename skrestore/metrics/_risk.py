@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays.images import Array, Images, peak_of
 from ..noise._correlation import probe
 from ..noise._law import Law
+from ._darkening import darken, is_skewed, n_draws
 from ._pooled import need_pixels
 
 # The probe, in sigmas. A small one measures a derivative, and seldom changes the step at which an
@@ -44,7 +45,8 @@ def stein_risk(
 
     It is ``mean((f(y) - y)²) - mean(variance) + 2 mean(n * J n)``, where ``J n`` is the change
     in the result along a sample ``n`` of the noise. Where the result jumps, several probes are
-    averaged, each weighted by the inverse of its variance.
+    averaged, each weighted by the inverse of its variance. White speckle is too skewed for a
+    derivative, and takes finite steps instead: see `darken`.
     """
     noisy = [normalized(image, laws) for image in images]
     valid = [~np.isnan(image) for image in noisy]
@@ -70,15 +72,24 @@ def stein_risk(
         slopes = [(b - a).astype(float) / step for a, b in zip(plain, probed, strict=True)]
         return mean(map(np.multiply, noises, slopes)), mean(map(np.square, slopes))
 
+    def respond_to_darkening(rng: np.random.Generator) -> float:
+        moved, weights = zip(*(darken(image, laws, rng) for image in noisy), strict=True)
+        probed = restore(as_observed(images, moved, laws, is_fine))
+        return mean(w * (a - b) for w, a, b in zip(weights, plain, probed, strict=True))
+
     variance = mean(
         np.stack([law.variance_of(x) for law, x in zip(laws, image, strict=True)])
         for image in noisy
     )
-    kept, power = respond(noises, PROBE_SIZE)
-    if power > _MOST_SMOOTH_GAIN * variance > 0:
-        trials = [(kept, power), *(respond(draw(n), step) for n, step in _FURTHER_PROBES)]
-        weights = [variance / (spread + 1e-6 * variance) for _, spread in trials]
-        kept = float(np.average([value for value, _ in trials], weights=weights))
+    if is_skewed(laws):
+        rng = np.random.default_rng(seed)
+        kept = float(np.mean([respond_to_darkening(rng) for _ in range(n_draws(count))]))
+    else:
+        kept, power = respond(noises, PROBE_SIZE)
+        if power > _MOST_SMOOTH_GAIN * variance > 0:
+            trials = [(kept, power), *(respond(draw(n), step) for n, step in _FURTHER_PROBES)]
+            weights = [variance / (spread + 1e-6 * variance) for _, spread in trials]
+            kept = float(np.average([value for value, _ in trials], weights=weights))
     return mean((a - x) ** 2 for a, x in zip(plain, noisy, strict=True)) - variance + 2 * kept
 
 
