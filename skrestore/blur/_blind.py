@@ -4,7 +4,7 @@ Two steps alternate at each scale. The first guesses a sharp scene that has few 
 (Xu, Zheng and Jia 2013). The second finds the non-negative kernel that turns those gradients into
 the observed ones (Cho and Lee 2009). Only strong edges survive the first step, which keeps the
 search away from the trivial answer of no blur. But a cartoon misreads thin lines as blur, so a few
-rounds of expectation-maximisation over all gradients follow (Levin et al. 2011).
+rounds of expectation-maximization over all gradients follow (Levin et al. 2011).
 """
 
 import math
@@ -15,8 +15,9 @@ from scipy import fft, ndimage
 
 from .._arrays.images import Array
 from .._arrays.missing import fill_missing
-
-Shape = tuple[int, ...]
+from ._convolution import Convolution
+from ._solve import conjugate_gradients
+from ._support import Shape
 
 _SCALE_STEP = math.sqrt(0.5)
 _COARSEST_WIDTH = 5
@@ -117,7 +118,7 @@ class _View:
         )
 
     def _sparse_scene(self, spectrum: Array, transfer: Array, price: float) -> Array:
-        """Minimise ``|k * x - y|² + price * count(grad x)`` by half-quadratic splitting."""
+        """Minimize ``|k * x - y|² + price * count(grad x)`` by half-quadratic splitting."""
         data, gain = transfer.conj() * spectrum, transfer.real**2 + transfer.imag**2
         scene, coupling = self.canvas, 2 * price
         while coupling < _LAST_COUPLING:
@@ -154,15 +155,12 @@ class _Posterior:
         residual = (
             fft.irfft2(transfer.conj() * blurred - gain * spectrum, shape) - prior * self.mean
         )
-        direction, last = np.zeros_like(residual), 1.0
-        for _ in range(_GRADIENT_STEPS):
-            scaled = inverse * residual
-            size = float(np.vdot(scaled, residual)) + 1e-30
-            direction, last = scaled + size / last * direction, size
-            product = fft.irfft2(gain * fft.rfft2(direction), shape) + prior * direction
-            step = size / (float(np.vdot(direction, product)) + 1e-30)
-            self.mean += step * direction
-            residual -= step * product
+        self.mean += conjugate_gradients(
+            lambda change: fft.irfft2(gain * fft.rfft2(change), shape) + prior * change,
+            residual,
+            lambda values: inverse * values,
+            _GRADIENT_STEPS,
+        )
         self.variance = self.noise_variance * inverse
         auto, cross = self.view.correlations(fft.rfft2(self.mean), blurred, kernel.shape)
         auto[len(kernel) - 1, kernel.shape[1] - 1] += self.variance.sum()
@@ -183,14 +181,12 @@ def _gradients(plane: Array) -> Array:
 
 
 def _lags(widths: Sequence[int], shape: Shape) -> tuple[Array, ...]:
-    """Where a centred window lies in a periodic array whose origin is its first cell."""
+    """Where a centered window lies in a periodic array whose origin is its first cell."""
     return np.ix_(*((np.arange(w) - w // 2) % n for w, n in zip(widths, shape, strict=True)))
 
 
 def _transfer(kernel: Array, shape: Shape) -> Array:
-    padded = np.zeros(shape, np.float32)
-    padded[_lags(kernel.shape, shape)] = kernel
-    return np.asarray(fft.rfft2(padded))
+    return Convolution(kernel, shape, np.float32, wrap=True).transfer
 
 
 def _made_periodic(plane: Array, shape: Shape) -> Array:
@@ -243,7 +239,7 @@ def _pruned(kernel: Array, faint: float) -> Array:
 
 
 def _centered(kernel: Array) -> Array:
-    """Move the centre of mass to the middle, by whole pixels so as to add no blur."""
+    """Move the center of mass to the middle, by whole pixels so as to add no blur."""
     shift = np.round(np.array(kernel.shape) // 2 - np.array(ndimage.center_of_mass(kernel)))
     moved = ndimage.shift(kernel, shift, order=0)
     return np.asarray(moved / moved.sum())

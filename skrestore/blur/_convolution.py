@@ -11,11 +11,11 @@ from .._arrays.images import Array
 
 
 class Convolution:
-    """Blur from a canvas to the frame inside it, with the adjoint.
+    """Blur from a canvas to the frame inside it.
 
     The canvas holds every scene pixel that the frame sees, and a ``gap`` more, so that its opposite
     sides stay apart although the transforms are periodic. With ``wrap`` it is the frame itself.
-    The PSF's centre is at ``shape // 2``.
+    The PSF's center is at ``shape // 2``.
 
     Attributes
     ----------
@@ -51,9 +51,16 @@ class Convolution:
             (np.arange(width) - width // 2) % length
             for width, length in zip(self.psf.shape, self.shape, strict=True)
         ]
-        wrapped = np.zeros(self.shape, self.dtype)
-        np.add.at(wrapped, np.ix_(*lags), self.psf)
-        return self.transform(wrapped)
+        # Axis by axis, only the lines that hold the PSF need a transform.
+        spectrum = self.psf.astype(self.dtype)
+        for axis, length in reversed(list(enumerate(self.shape))):
+            wrapped = np.zeros(
+                (*spectrum.shape[:axis], length, *spectrum.shape[axis + 1 :]), spectrum.dtype
+            )
+            np.add.at(wrapped, (*(slice(None),) * axis, lags[axis]), spectrum)
+            along = fft.fft if np.iscomplexobj(wrapped) else fft.rfft
+            spectrum = along(wrapped, axis=axis, overwrite_x=True, workers=self.n_threads)
+        return spectrum
 
     @cached_property
     def power(self) -> Array:
@@ -65,7 +72,10 @@ class Convolution:
 
     def inverse(self, spectrum: Array) -> Array:
         """Back to a canvas. It may overwrite ``spectrum``."""
-        return fft.irfftn(spectrum, self.shape, overwrite_x=True, workers=self.n_threads)
+        # irfftn would make a copy.
+        for axis in range(spectrum.ndim - 1):
+            spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=self.n_threads)
+        return fft.irfft(spectrum, self.shape[-1], workers=self.n_threads)
 
     def filter(self, canvas: Array, response: Array) -> Array:
         """Apply a frequency response to the whole canvas, periodically."""
@@ -79,15 +89,11 @@ class Convolution:
         canvas[self.frame] = image
         return canvas
 
-    def extend(self, image: Array, mode: Any = "symmetric") -> Array:
-        """A canvas on which an image of the frame's shape goes on as ``np.pad`` has it."""
+    def extend(self, image: Array) -> Array:
+        """A canvas on which an image of the frame's shape goes on in mirror images."""
         margins = [(s.start, n - s.stop) for s, n in zip(self.frame, self.shape, strict=True)]
-        return np.pad(image.astype(self.dtype, copy=False), margins, mode)
+        return np.pad(image.astype(self.dtype, copy=False), margins, "symmetric")
 
     def forward(self, canvas: Array) -> Array:
         """What the frame records of a scene."""
         return self.filter(canvas, self.transfer)[self.frame]
-
-    def adjoint(self, image: Array) -> Array:
-        """Spread a frame's values back over the scene pixels that they saw."""
-        return self.filter(self.embed(image), self.transfer.conj())

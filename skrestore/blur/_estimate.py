@@ -53,9 +53,9 @@ def estimate_blur(
 
     Notes
     -----
-    The spectrum of the images (Welch, 1967) is modelled as ``|H|² S + N``, where ``H`` is the
+    The spectrum of the images (Welch, 1967) is modeled as ``|H|² S + N``, where ``H`` is the
     blur's transfer function, ``S`` a power law that varies smoothly with direction, and ``N``
-    the noise. The blur that maximises Whittle's (1953) likelihood wins.
+    the noise. The blur that maximizes Whittle's (1953) likelihood wins.
 
     Some blur goes unreported: a PSF whose standard deviation is under 0.8 pixels, as in most
     photographs that pass for sharp; blur in a picture that also holds sharp edges; and a wide

@@ -29,15 +29,15 @@ class FreeformBlur(BlurModel):
         longest streak in the image: a window that is too small cuts the kernel off, and one
         that is far too large is slower and less reliable.
     kernel : ndarray or None, default=None
-        A known PSF of any number of axes, with its centre at ``shape // 2``. ``None`` fits it.
+        A known PSF of any number of axes, with its center at ``shape // 2``. ``None`` fits it.
     $shared
 
     Attributes
     ----------
     kernel_ : ndarray
-        As given, or else as fitted: non-negative, with its centre of mass in the middle pixel.
+        As given, or else as fitted: non-negative, with its center of mass in the middle pixel.
     psf_ : ndarray
-        The kernel, normalised to sum to 1.
+        The kernel, normalized to sum to 1.
 
     See Also
     --------
@@ -46,7 +46,7 @@ class FreeformBlur(BlurModel):
 
     Notes
     -----
-    The kernel ``k >= 0`` and a cartoon ``x`` of the scene minimise, in turn and from coarse to
+    The kernel ``k >= 0`` and a cartoon ``x`` of the scene minimize, in turn and from coarse to
     fine scales, ``|k * x - y|² + price * count(grad x != 0)`` and ``|k * grad x - grad y|²``.
     The kernel is then refined by its likelihood, with the sharp gradients integrated out.
 
@@ -59,9 +59,12 @@ class FreeformBlur(BlurModel):
 
     References
     ----------
-    Cho and Lee (2009), "Fast motion deblurring". Xu, Zheng and Jia (2013), "Unnatural L0 sparse
-    representation for natural image deblurring". Levin, Weiss, Durand and Freeman (2011),
-    "Efficient marginal likelihood optimization in blind deconvolution".
+    Cho and Lee (2009), Fast motion deblurring.
+
+    Levin, Weiss, Durand and Freeman (2011), Efficient marginal likelihood optimization in blind
+    deconvolution.
+
+    Xu, Zheng and Jia (2013), Unnatural L0 sparse representation for natural image deblurring.
 
     Examples
     --------
@@ -132,7 +135,7 @@ def _finest_variance(planes: list[Array]) -> float:
 
 
 def _crops(images: Images, shape: tuple[int, ...]) -> Iterator[tuple[float, Array]]:
-    """The most telling part of each image that is large enough, in grey, with its score."""
+    """The most telling part of each image that is large enough, in gray, with its score."""
     for image in images.in_memory:
         if any(n < 3 * width for n, width in zip(image.shape[1:], shape, strict=True)):
             continue

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
+from ._support import spread
 
 # Edges are compared after this much smoothing, which takes out most of the noise.
 _SMOOTHING = 1.0
@@ -30,9 +31,7 @@ class Gray:
 
         It is taken along the blur's longest axis. Well above 1, something in view is sharp.
         """
-        places = np.indices(kernel.shape).reshape(kernel.ndim, -1)
-        spread = np.atleast_2d(np.cov(places, aweights=kernel.ravel(), ddof=0))
-        direction = np.linalg.eigh(spread)[1][:, -1]
+        direction = np.linalg.eigh(spread(kernel))[1][:, -1]
 
         def slopes(plane: Array) -> Array:
             smooth = ndimage.gaussian_filter(plane, _SMOOTHING)

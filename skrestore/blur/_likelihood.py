@@ -1,7 +1,7 @@
 """How well a blur explains the spectrum of the images, whatever their content and noise.
 
 The model is ``|H|² S + N``. ``log S`` is linear in a few smooth terms, and ``N`` is white noise
-plus noise of the measured colour. All of these are fitted anew along with each blur.
+plus noise of the measured color. All of these are fitted anew along with each blur.
 """
 
 import itertools

@@ -42,9 +42,9 @@ class MeasuredBlur(BlurModel):
     Attributes
     ----------
     kernel_ : ndarray
-        As given, or else as measured: non-negative, and centred at ``shape // 2``.
+        As given, or else as measured: non-negative, and centered at ``shape // 2``.
     psf_ : ndarray
-        The kernel, normalised to sum to 1.
+        The kernel, normalized to sum to 1.
 
     See Also
     --------
@@ -67,7 +67,7 @@ class MeasuredBlur(BlurModel):
 
     References
     ----------
-    Fessler, lecture notes on image processing, chapter 9, "Image restoration", section 9.1.
+    Fessler, Image restoration (lecture notes, chapter 9), section 9.1.
 
     Examples
     --------

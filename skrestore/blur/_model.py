@@ -1,50 +1,35 @@
-"""What all blur models share: a field left ``None`` is fitted, and a field given is kept."""
+"""What all blur models share."""
 
-import copy
 import functools
-import inspect
 from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import signal
-from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
 
-from .._arrays.images import Array, Images, read_images
+from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
-from .._parameters import MAX_WINDOW, Rule, check_parameters, check_window, describe_shared
+from .._parameters import MAX_WINDOW, check_window
 from ..noise._estimate import fit_noise
+from ..noise._fields import FieldModel
 from ..noise._model import NoiseModel
 
 LazyNoise = Callable[[], NoiseModel]
 
 
-class BlurModel(BaseEstimator):
+class BlurModel(FieldModel):
     """Base class of the blur models.
 
-    A model supplies the names of its fields, how to measure them (``_measure``, or all of
-    ``_fit``), the kernel that they describe, and a description. One PSF serves all channels.
+    A model supplies the names of its fields, how to measure them, the kernel that they describe,
+    and a description. One PSF serves all channels.
     """
-
-    _fields: ClassVar[tuple[str, ...]]
-    _rules: ClassVar[dict[str, Rule]] = {}
-
-    spatial_ndim: int
-    channel_axis: int | str | None
-
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs)
-        if cls.__doc__:
-            parameters = inspect.signature(cls.__init__).parameters.values()
-            cls.__doc__ = describe_shared(cls.__doc__, parameters)
 
     def _measure(self, images: Images, noise: LazyNoise) -> dict[str, Any]:
         """The fields that were left ``None``. It is called only if there is one."""
         raise NotImplementedError
 
     def _kernel(self, ndim: int) -> Array:
-        """The PSF in float64, with its centre at ``shape // 2`` and a sum of 1."""
+        """The PSF in float64, with its center at ``shape // 2`` and a sum of 1."""
         raise NotImplementedError
 
     def _describe(self) -> str:
@@ -63,39 +48,18 @@ class BlurModel(BaseEstimator):
         -------
         self
         """
-        check_parameters(self, self._rules)
-        images = read_images(X, self.spatial_ndim, self.channel_axis)
+        images = self._read(X)
         return self._fit(images, functools.cache(lambda: fit_noise(images, blurred=True)))
 
     def _fit(self, images: Images, noise: LazyNoise) -> Self:
         """Set each field's fitted attribute, and ``psf_``."""
-        check_parameters(self, self._rules)
-        given = {name: getattr(self, name) for name in self._fields}
-        is_open = any(value is None for value in given.values())
-        measured = self._measure(images, noise) if is_open else {}
-        for name, value in given.items():
-            setattr(self, name + "_", measured[name] if value is None else value)
+        self._check()
+        self._store(self._measure(images, noise) if self._open_fields() else {})
         self.psf_ = self._kernel(images.ndim)
         return self
 
-    def _value(self, name: str) -> Any:
-        """A field as given, or else as fitted."""
-        value = getattr(self, name)
-        value = getattr(self, name + "_", None) if value is None else value
-        if value is None:
-            raise NotFittedError(
-                f"This {type(self).__name__} has no {name} yet. Give it one, or call fit first."
-            )
-        return value
-
     def _filled(self, images: Images) -> Self:
-        """A fitted copy that holds every field as a parameter, and so survives ``clone``."""
-        check_parameters(self, self._rules)
-        filled = copy.copy(self)
-        for name in self._fields:
-            setattr(filled, name, self._value(name))
-            setattr(filled, name + "_", self._value(name))
-        filled.spatial_ndim = images.ndim
+        filled = super()._filled(images)
         filled.psf_ = filled._kernel(images.ndim)
         return filled
 
@@ -112,8 +76,7 @@ class BlurModel(BaseEstimator):
         -------
         blurred : same structure as image
         """
-        check_parameters(self, self._rules)
-        images = read_images(image, self.spatial_ndim, self.channel_axis)
+        images = self._read(image)
         kernel = self._kernel(images.ndim)
         results = [batch.empty_result() for batch in images.batches]
         for batch, result in zip(images.batches, results, strict=True):
@@ -128,7 +91,7 @@ class BlurModel(BaseEstimator):
         -------
         text : str
         """
-        check_parameters(self, self._rules)
+        self._check()
         return self._describe() + "."
 
 
@@ -163,7 +126,7 @@ def check_psf(array: Any, ndim: int) -> Array:
     if max(values.shape) > MAX_WINDOW:
         raise ValueError(
             f"The PSF has shape {values.shape}, and may be at most {MAX_WINDOW} wide. "
-            "Crop it around its centre, which is at shape // 2."
+            "Crop it around its center, which is at shape // 2."
         )
     check_window("The PSF", values.shape)
     psf = np.array(np.ma.filled(values.astype(np.float64), np.nan), order="C")

@@ -32,7 +32,7 @@ class GaussianBlur(BlurModel):
 
     Notes
     -----
-    The PSF is ``exp(-x² / (2 sigma²))`` at the pixel centres, out to four sigmas, as in
+    The PSF is ``exp(-x² / (2 sigma²))`` at the pixel centers, out to four sigmas, as in
     `scipy.ndimage.gaussian_filter`. It suits signals, images and volumes.
 
     Examples
@@ -73,7 +73,7 @@ class MotionBlur(BlurModel):
     length : float or None, default=None
         In pixels; 1 or less is no blur. ``None`` measures it.
     angle : float or None, default=None
-        In degrees anticlockwise from the horizontal, as displayed. ``None`` measures it,
+        In degrees counterclockwise from the horizontal, as displayed. ``None`` measures it,
         from 0 up to 180.
     $shared
 

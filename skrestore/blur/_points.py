@@ -14,7 +14,7 @@ _DETECTION_SIGMAS = 6
 _MOST_SOURCES = 200  # In each image.
 _BACKGROUND_BLOCK = 64
 _SEARCH_RADIUS = 48
-_NEGLIGIBLE = 0.1  # A neighbour below this share of a source's height may be one of its rings.
+_NEGLIGIBLE = 0.1  # A neighbor below this share of a source's height may be one of its rings.
 _SPLINE_MARGIN = 3
 
 
@@ -29,12 +29,12 @@ class _Source:
 
     @property
     def room(self) -> Array:
-        """The widest centred window that stays in the frame."""
+        """The widest centered window that stays in the frame."""
         middle = self.center.round()
         return np.asarray(2 * np.minimum(middle, np.array(self.plane.shape) - 1 - middle) + 1)
 
     def cutout(self, shape: Shape) -> Array:
-        """The window around the centre, resampled, less the background on its rim."""
+        """The window around the center, resampled, less the background on its rim."""
         reach = np.array(shape) // 2
         start = np.maximum(self.center.round().astype(int) - reach - _SPLINE_MARGIN, 0)
         part = self.plane[tuple(map(slice, start, start + shape + 2 * _SPLINE_MARGIN))]
@@ -66,7 +66,7 @@ def psf_from_points(planes: Sequence[Array], shape: Shape | None) -> Array:
             return trimmed(mean, _smoothed_noise(mean))
     raise ValueError(
         f"None of the {len(sources)} bright spot(s) is a usable point source: each is saturated, "
-        f"or has a neighbour, a missing pixel, an uneven background or the border within its "
+        f"or has a neighbor, a missing pixel, an uneven background or the border within its "
         f"window of {shapes[-1]}. Pass a smaller size, or use a sparser or shorter exposure."
     )
 

@@ -29,7 +29,7 @@ def rim(values: Array) -> Array:
 
 
 def trimmed(psf: Array, noise: float | None = None) -> Array:
-    """Zero the PSF where it is lost in noise, and normalise it.
+    """Zero the PSF where it is lost in noise, and normalize it.
 
     Merely clipping the negative half of the noise would leave a pedestal, which over a wide
     window can outweigh the peak. ``noise`` is its sigma after smoothing by one pixel; by default
@@ -45,18 +45,22 @@ def trimmed(psf: Array, noise: float | None = None) -> Array:
 
 
 def cropped(psf: Array) -> Array:
-    """The smallest centred window that holds all but a trace of the PSF."""
+    """The smallest centered window that holds all but a trace of the PSF."""
     middle = np.array(psf.shape) // 2
     reach = abs(np.argwhere(psf > 1e-5 * psf.max()) - middle).max(axis=0)
     kept = psf[tuple(map(slice, middle - reach, middle + reach + 1))]
     return np.asarray(kept / kept.sum())
 
 
+def spread(kernel: Array) -> Array:
+    """The covariance of the places of a non-negative kernel, in pixels²."""
+    places = np.indices(kernel.shape).reshape(kernel.ndim, -1)
+    return np.atleast_2d(np.cov(places, aweights=kernel.ravel(), ddof=0))
+
+
 def describe_extent(kernel: Any) -> str:
     """The window of a kernel and its spread within it, in words."""
     weights = abs(check_psf(kernel, np.ndim(kernel)))
-    places = np.indices(weights.shape).reshape(weights.ndim, -1)
-    variances = np.diag(np.atleast_2d(np.cov(places, aweights=weights.ravel(), ddof=0)))
     window = " by ".join(map(str, weights.shape))
-    spread = " by ".join(f"{value:.2g}" for value in np.sqrt(variances))
-    return f"with a standard deviation of {spread} pixels, in a window of {window}"
+    sigmas = " by ".join(f"{value:.2g}" for value in np.sqrt(np.diag(spread(weights))))
+    return f"with a standard deviation of {sigmas} pixels, in a window of {window}"

@@ -9,11 +9,11 @@ from skimage import restoration
 
 from .._arrays.images import Array
 from .._parameters import integer
-from ..blur._convolution import Convolution
 from ..deblur._base import Deconvolver
+from ..deblur._lucy_iteration import momentum
 from ..deblur._problem import Problem
-from ..deblur._richardson_lucy import RichardsonLucy, _momentum
-from ..deblur._wiener import WienerDeconvolution
+from ..deblur._richardson_lucy import RichardsonLucy
+from ..deblur._wiener import WienerDeconvolution, penalty_of
 
 # Noise takes an image that is scaled to 1 somewhat beyond it, but not this far.
 _LARGEST_SCALED_VALUE = 2
@@ -31,13 +31,13 @@ class _Tikhonov(Deconvolver):
         self.channel_axis, self.n_jobs = None, -1
 
     def _deconvolve(self, problem: Problem, channel: int) -> Array:
-        reg = _laplacian(self.spatial_ndim) if self.reg is None else self.reg
-        penalty = self.balance * Convolution(reg, problem.operator.shape, wrap=True).power
-        # The image's mean passes by the filter, but a penalty on it must still shrink it.
-        mean_gain = 1 / (1 + self.balance * reg.sum() ** 2)
-        return problem.filtered(problem.wiener_response(penalty)) + (
-            (mean_gain - 1) * problem.sharp_plane
-        )
+        penalty = penalty_of("laplacian" if self.reg is None else self.reg, problem.operator)
+        penalty *= self.balance
+        spectrum, plane = problem.completed()
+        # The plane bypasses the filter, but a penalty on the mean must still shrink it.
+        mean_gain = 1 / (1 + float(penalty.flat[0]))
+        spectrum *= problem.model.regularized(penalty) / mean_gain
+        return mean_gain * plane.added_to(problem.operator.inverse(spectrum))
 
 
 def wiener(
@@ -213,7 +213,7 @@ def _accelerated_steps(num_iter: int) -> int:
     steps, reached, stride = 0, 1.0, 1.0  # The starting point is one plain step.
     while reached + stride / 2 < num_iter:
         reached += stride
-        stride = 1 + _momentum(steps) * stride
+        stride = 1 + momentum(steps) * stride
         steps += 1
     return steps
 
@@ -247,11 +247,6 @@ def _is_ordinary(image: Array, psf: Array, reg: Array | None) -> bool:
         return False
     # scikit-image tells a real transfer function by its shape.
     return not image.ndim or psf.shape != (*image.shape[:-1], image.shape[-1] // 2 + 1)
-
-
-def _laplacian(ndim: int) -> Array:
-    distance = abs(np.indices((3,) * ndim) - 1).sum(axis=0)
-    return np.select([distance == 0, distance == 1], [2.0 * ndim, -1.0])
 
 
 def _finished(restored: Array, gain: float, clip: bool) -> Array:

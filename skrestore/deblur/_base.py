@@ -1,6 +1,8 @@
 """What all deconvolution methods share."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from itertools import cycle
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,7 +10,7 @@ from scipy import ndimage, signal
 
 from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
-from .._arrays.tiles import Tile, Tiling
+from .._arrays.tiles import Tile, Tiling, restore_batch
 from .._parameters import Rule, one_of
 from ..base import Restorer, mean_variances
 from ..blur._convolution import Convolution
@@ -17,13 +19,17 @@ from ..blur._freeform import FreeformBlur
 from ..blur._model import BlurModel
 from ..noise._estimate import fit_noise
 from ..noise._gaussian import GaussianNoise
-from ..noise._image_spectrum import ImageSpectrum, fit_spectrum, welch
+from ..noise._image_spectrum import fit_spectrum, welch
 from ..noise._law import Law
 from ..noise._model import NoiseModel
+from ._channel import ChannelModel
 from ._problem import Problem
 from ._risk import projected_risk
 
 PERIOD = 16
+
+# Gives the model of each channel, from a frame's shape, the precision and the number of threads.
+Models = Callable[[tuple[int, ...], np.dtype, int], list[ChannelModel]]
 
 _SEGMENT_SIDES = {1: 1024, 2: 128, 3: 48}
 _FITTED_ERROR, _FREEFORM_ERROR = 0.035, 0.045
@@ -37,7 +43,8 @@ _LEAST_FLOAT32_NOISE = 2e-5
 class Deconvolver(Restorer):
     """Base class of the methods that remove blur.
 
-    A method supplies ``_deconvolve``. It may make choices in ``_fit_problems``.
+    A method supplies ``_deconvolve``, which gets a ``Problem`` for each channel of each tile.
+    It may make choices in ``_fit_problems``.
     """
 
     _rules: ClassVar[dict[str, Rule]] = {"boundary": one_of("unknown", "wrap")}
@@ -49,7 +56,6 @@ class Deconvolver(Restorer):
     psf: Any
     boundary: str
     strength: float
-    _least_variance = 0.0
 
     def _deconvolve(self, problem: Problem, channel: int) -> Array:
         """The formula: the sharp scene on the problem's canvas."""
@@ -67,7 +73,7 @@ class Deconvolver(Restorer):
         covariance = model._covariance(images.n_channels, images.ndim)
         if vars(self)["noise"] is not None or covariance is None or not covariance[0, 1:].any():
             return model
-        # A blurred colour JPEG with no flat area passes its whole texture off as camera noise.
+        # A blurred color JPEG with no flat area passes its whole texture off as camera noise.
         noise = mean_variances(images, model._laws(images.n_channels, images.ndim))
         if sum(noise) < _MOST_CAMERA_NOISE * np.nanvar(images.sample_pixels(), axis=1).sum():
             return model
@@ -76,12 +82,15 @@ class Deconvolver(Restorer):
     def _fit(self, images: Images) -> None:
         self.blur_ = fit_blur(images, self.psf, lambda: self.noise_)
         self.psf_ = self.blur_._kernel(images.ndim)
-        self._least_variance = (_psf_error(self.psf, self.psf_) * self.strength) ** 2
-        self._fit_scene(images, self._laws(images))
-        self._fit_problems(self._problems(self._typical_tile(images), self._laws(images)))
+        laws = self._laws(images)
+        self._fit_scene(images, laws, _psf_error(self.psf, self.psf_))
+        self._fit_problems(
+            self._problems(self._typical_tile(images), partial(self._models_for, laws))
+        )
 
-    def _fit_scene(self, images: Images, laws: Sequence[Law]) -> None:
+    def _fit_scene(self, images: Images, laws: Sequence[Law], psf_error: float) -> None:
         """Measure each channel's scale, spectrum, mean noise and saturation level."""
+        self._least_variance = (psf_error * self.strength) ** 2
         crops = images.crops(_MOST_FITTED_PIXELS)
         blur = signal.correlate(self.psf_, self.psf_)
         self._units, self._spectra, self._variances, self._ceilings = [], [], [], []
@@ -90,7 +99,7 @@ class Deconvolver(Restorer):
             planes = [law.normalize(crop[channel].astype(float)) for crop in crops]
             known = [~np.isnan(plane) for plane in planes]
             values = np.concatenate([p[k] for p, k in zip(planes, known, strict=True)])
-            variance *= (law.scale * vars(self).get("strength", 1.0)) ** 2
+            variance *= (law.scale * self.strength) ** 2
             unit = float(np.sqrt(max(values.var(), variance))) if len(values) else 0.0
             # Rounding alone makes a constant vary a little.
             peak = float(abs(values).max(initial=0))
@@ -123,78 +132,83 @@ class Deconvolver(Restorer):
         reach = tuple(2 * width + (48 if self.spatial_ndim < 3 else 8) for width in self.psf_.shape)
         return Tiling(reach, padded=False, period=PERIOD, pixels=1 << 23, threaded=True)
 
-    def _problems(self, tile: Tile, laws: Sequence[Law]) -> list[Problem]:
-        strength = vars(self).get("strength", 1.0)
-        is_coarse = min(self._variances) > _LEAST_FLOAT32_NOISE
-        # In the fitted units, the squares of a far brighter image would overflow float32.
-        is_coarse &= max(float(tile.data.max()), -float(tile.data.min())) < 1e9 * min(self._units)
-        operator = Convolution(
-            self.psf_,
-            tile.data.shape[1:],
-            tile.data.dtype if is_coarse else np.float64,
-            gap=self._gaps[tile.data.ndim - 1],
-            wrap=self.boundary == "wrap",
-            n_threads=tile.n_threads,
-        )
+    def _models_for(
+        self, laws: Sequence[Law], shape: tuple[int, ...], dtype: np.dtype, n_threads: int
+    ) -> list[ChannelModel]:
         if len(self._units) not in (1, len(laws)):
             raise ValueError(
                 f"{type(self).__name__} was fitted on {len(self._units)} channels, but the image "
                 f"has {len(laws)}. Fit on images with the same channels, and check channel_axis."
             )
+        gap, wrap = self._gaps[len(shape)], self.boundary == "wrap"
+        operator = Convolution(self.psf_, shape, dtype, gap=gap, wrap=wrap, n_threads=n_threads)
+        fitted = cycle(zip(self._units, self._variances, self._spectra, strict=True))
+        return [
+            ChannelModel(
+                operator, unit, law, variance, self.strength, spectrum, self._least_variance
+            )
+            for law, (unit, variance, spectrum) in zip(laws, fitted, strict=False)
+        ]
+
+    def _problems(self, tile: Tile, models_for: Models) -> list[Problem]:
+        is_coarse = min(self._variances) > _LEAST_FLOAT32_NOISE
+        # In the fitted units, the squares of a far brighter image would overflow float32.
+        is_coarse &= max(float(tile.data.max()), -float(tile.data.min())) < 1e9 * min(self._units)
+        dtype = tile.data.dtype if is_coarse else np.dtype(np.float64)
         problems = []
-        for channel, (plane, law) in enumerate(zip(tile.data, laws, strict=True)):
-            law.check(plane)
-            own = channel % len(self._units)
-            values, unit = law.normalize(plane.astype(operator.dtype)), self._units[own]
-            known = ~self._saturated_rim(values, self._ceilings[own])
+        for channel, model in enumerate(models_for(tile.data.shape[1:], dtype, tile.n_threads)):
+            model.law.check(tile.data[channel])
+            values = model.law.normalize(tile.data[channel].astype(dtype, copy=False))
+            known = ~self._saturated_rim(values, self._ceilings[channel % len(self._ceilings)])
             if tile.missing is not None:
                 known &= ~tile.missing[channel]
-            variance = self._variances[own]
-            spectrum = ImageSpectrum(self._spectra[own], 0.0)
-            problems.append(
-                Problem(
-                    operator,
-                    values / unit,
-                    known,
-                    unit,
-                    law,
-                    variance,
-                    strength,
-                    spectrum,
-                    self._least_variance,
-                )
-            )
+            problems.append(Problem(model, values / model.unit, known))
         return problems
 
     def _saturated_rim(self, values: Array, ceiling: float) -> Array:
         """Clipped pixels break the blur model, and would ring. Deep in a white area they do not."""
-        saturated = abs(values - ceiling) <= 1e-7 * abs(ceiling)
-        if ceiling == np.inf or not saturated.any():
+        if ceiling == np.inf:
             return np.zeros(values.shape, bool)
+        saturated = abs(values - ceiling) <= 1e-7 * abs(ceiling)
+        if not saturated.any():
+            return saturated
         return saturated & ~ndimage.minimum_filter(saturated, [n | 1 for n in self.psf_.shape])
 
+    def _transform_images(
+        self, images: Images, n_threads: int, origin: Sequence[int] | None = None
+    ) -> list[Array]:
+        # Setting a model up takes longer than using it, so a run of like tiles shares one.
+        models_for = lru_cache(maxsize=1)(partial(self._models_for, self._laws(images)))
+        restore, tiling = partial(self._restore_under, models_for), self._tiling()
+        return [restore_batch(b, restore, tiling, n_threads, origin) for b in images.batches]
+
     def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
-        problems = self._problems(tile, laws)
+        return self._restore_under(partial(self._models_for, laws), tile)
+
+    def _restore_under(self, models_for: Models, tile: Tile) -> Array:
+        problems = self._problems(tile, models_for)
         scenes = self._deconvolve_channels(problems)
-        return np.stack(
-            [x[p.operator.frame] * p.unit for x, p in zip(scenes, problems, strict=True)]
-        )
+        restored = np.empty(tile.data.shape, problems[0].operator.dtype)
+        for target, scene, problem in zip(restored, scenes, problems, strict=True):
+            np.multiply(scene[problem.operator.frame], problem.model.unit, out=target)
+        return restored
 
     def _blind_risk(
         self, transform: Callable[[Any], Any], images: Images, noise: NoiseModel, seed: int = 0
     ) -> float:
         # The yardstick takes the PSF from this step, and nothing else that a search may vary.
         judge = Deconvolver()
-        judge.psf_, judge.boundary = self.psf_, self.boundary
+        judge.psf_, judge.boundary, judge.strength = self.psf_, self.boundary, 1.0
         laws = noise._laws(images.n_channels, images.ndim)
-        judge._fit_scene(images, laws)
+        judge._fit_scene(images, laws, psf_error=0.0)
         judge._ceilings = [np.inf] * len(laws)
 
         def problems_of(image: Array) -> list[Problem]:
             missing, filled = np.isnan(image), image.astype(float)
             for plane in filled:
                 fill_missing(plane)
-            return judge._problems(Tile(filled, (), missing, self._n_threads()), laws)
+            tile = Tile(filled, (), missing, self._n_threads())
+            return judge._problems(tile, partial(judge._models_for, laws))
 
         return projected_risk(images.through(transform), images, laws, problems_of, seed)
 
@@ -203,7 +217,7 @@ def _psf_error(psf: Any, kernel: Array) -> float:
     """How far an image departs from its blur model if that is estimated, in its own sigmas."""
     if kernel.size == 1:
         return 0.0
-    if isinstance(psf, BlurModel) and any(getattr(psf, name) is None for name in psf._fields):
+    if isinstance(psf, BlurModel) and psf._open_fields():
         return _FREEFORM_ERROR if isinstance(psf, FreeformBlur) else _FITTED_ERROR
     return _FITTED_ERROR if isinstance(psf, str | None) else 0.0
 

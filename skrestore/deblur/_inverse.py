@@ -1,7 +1,6 @@
 """The inverse filter: thresholded, and approached by iteration."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,15 +8,18 @@ import numpy as np
 from .._arrays.images import Array
 from .._arrays.tiles import Tile
 from .._parameters import Rule, number, optional
-from ..noise._law import Law
-from ._base import Deconvolver
-from ._problem import Problem, best_setting
+from ._base import Deconvolver, Models
+from ._channel import ChannelModel
+from ._problem import Problem
 from ._progress import steps
 
+# Within the range of float32.
+_TINY = 1e-30
 
-def _thresholded(problem: Problem, threshold: float) -> Array:
-    operator = problem.operator
-    return operator.transfer.conj() / np.maximum(operator.power, threshold**2)
+
+def _thresholded(model: ChannelModel, threshold: float) -> Array:
+    operator = model.operator
+    return operator.transfer.conj() * (1 / np.maximum(operator.power, max(threshold**2, _TINY)))
 
 
 class InverseFilter(Deconvolver):
@@ -92,14 +94,12 @@ class InverseFilter(Deconvolver):
         self.n_jobs = n_jobs
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
-        chosen = [
-            self.threshold or best_setting(p, partial(_thresholded, p), 1e-4, 0.9) for p in problems
-        ]
+        chosen = [self.threshold or p.model.best_setting(_thresholded, 1e-4, 0.9) for p in problems]
         self.threshold_ = np.array(chosen)
 
     def _deconvolve(self, problem: Problem, channel: int) -> Array:
-        threshold = self.threshold_[channel % len(self.threshold_)]
-        return problem.filtered(_thresholded(problem, threshold))
+        threshold = float(self.threshold_[channel % len(self.threshold_)])
+        return problem.filtered(_thresholded(problem.model, threshold))
 
 
 def _bounds_rule(name: str, value: Any) -> None:
@@ -111,12 +111,18 @@ def _bounds_rule(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be (lowest, highest), such as (0, None), got {value!r}.")
 
 
-def _after(problem: Problem, n_iter: float) -> Array:
+def _ends(bounds: tuple[float | None, float | None]) -> tuple[float, float]:
+    low, high = bounds
+    return -np.inf if low is None else float(low), np.inf if high is None else float(high)
+
+
+def _after(model: ChannelModel, n_iter: float) -> Array:
     """The response that ``n_iter`` steps amount to."""
-    operator = problem.operator
-    left = (1 - operator.power.astype(float) / operator.power.max()) ** round(n_iter)
-    gained = (1 - left) / np.maximum(operator.power, 1e-30)
-    return left + gained * operator.transfer.conj()
+    operator = model.operator
+    # By logarithms, since 1 - power rounds away the weakest frequencies.
+    with np.errstate(divide="ignore"):
+        found = -np.expm1(round(n_iter) * np.log1p(operator.power / -operator.power.max()))
+    return 1 - found + found / np.maximum(operator.power, _TINY) * operator.transfer.conj()
 
 
 class IterativeDeconvolution(Deconvolver):
@@ -124,7 +130,7 @@ class IterativeDeconvolution(Deconvolver):
 
     Parameters
     ----------
-    bounds : (float or None, float or None), default=None
+    bounds : pair of float or None, default=None
         The lowest and highest value that the scene can have, in the image's units. They are
         imposed after each step, which can recover detail that no linear filter does.
     max_iter : int, default=500
@@ -139,6 +145,10 @@ class IterativeDeconvolution(Deconvolver):
     noise_variance_ : float, or ndarray with one per channel
     n_iter_ : int
         The number of steps whose expected error is least.
+
+    See Also
+    --------
+    RichardsonLucy : Keeps the scene non-negative in fewer steps.
 
     Notes
     -----
@@ -190,23 +200,30 @@ class IterativeDeconvolution(Deconvolver):
         self.n_jobs = n_jobs
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
-        counts = [best_setting(p, partial(_after, p), 1, self.max_iter) for p in problems]
+        counts = [p.model.best_setting(_after, 1, self.max_iter) for p in problems]
         self.n_iter_ = round(float(np.median(counts)))
 
     def _deconvolve(self, problem: Problem, channel: int) -> Array:
         if self.bounds is None:
-            return problem.filtered(_after(problem, self.n_iter_))
+            return problem.filtered(_after(problem.model, self.n_iter_))
         operator = problem.operator
-        low, high = (None if end is None else end / problem.unit for end in self.bounds)
-        target = operator.filter(problem.completed, operator.transfer.conj())
-        scene = problem.completed + problem.sharp_plane
+        spectrum, plane = problem.completed()
+        step_size = 1 / operator.power.max()
+        target, kept = (
+            spectrum * operator.transfer.conj() * step_size,
+            1 - operator.power * step_size,
+        )
+        level = plane.added_to(np.zeros(operator.shape, operator.dtype))[operator.frame]
+        low, high = (end / problem.model.unit - level for end in _ends(self.bounds))
         for _ in steps(self.n_iter_, self.verbose):
-            again = operator.filter(scene - problem.sharp_plane, operator.power)
-            scene += (target - again) / operator.power.max()
-            scene[operator.frame] = np.clip(scene[operator.frame], low, high)
-        return scene
+            spectrum *= kept
+            spectrum += target
+            scene = operator.inverse(spectrum)
+            scene[operator.frame].clip(low, high, out=scene[operator.frame])
+            spectrum = operator.transform(scene)
+        return plane.added_to(operator.inverse(spectrum))
 
-    def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
-        restored = super()._restore_tile(tile, laws)
+    def _restore_under(self, models_for: Models, tile: Tile) -> Array:
+        restored = super()._restore_under(models_for, tile)
         # Rounding on the way back to the image's units must not step over a bound.
-        return restored if self.bounds is None else np.clip(restored, *self.bounds)
+        return restored if self.bounds is None else restored.clip(*_ends(self.bounds))

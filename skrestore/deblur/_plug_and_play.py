@@ -107,7 +107,9 @@ class PlugAndPlayDeconvolution(Deconvolver):
         self.n_jobs = n_jobs
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
-        self._errors = [p.expected_error(p.wiener_response()) ** 0.5 + 1e-9 for p in problems]
+        self._errors = [
+            p.model.expected_error(p.model.wiener_response) ** 0.5 + 1e-9 for p in problems
+        ]
         members = [self.denoiser]
         if self.denoiser is None:
             members = [SlidingDCTFilter(), NonLocalFilter()][: 2 if self.spatial_ndim == 2 else 1]
@@ -118,11 +120,14 @@ class PlugAndPlayDeconvolution(Deconvolver):
 
     def _deconvolve_channels(self, problems: Sequence[Problem]) -> list[Array]:
         operator = problems[0].operator
-        if not any(problem.variance for problem in problems):
-            return [problem.filtered(problem.wiener_response()) for problem in problems]
+        if not any(problem.model.variance for problem in problems):
+            return [problem.filtered(problem.model.wiener_response) for problem in problems]
         errors = np.resize(self._errors, len(problems)).astype(operator.dtype)
-        recorded = [problem.completed.copy() for problem in problems]
-        scene = np.stack([operator.filter(p.completed, p.wiener_response()) for p in problems])
+        spectra, planes = zip(*(problem.completed() for problem in problems), strict=True)
+        responses = (problem.model.wiener_response for problem in problems)
+        scene = np.stack([operator.inverse(s * r) for s, r in zip(spectra, responses, strict=True)])
+        recorded = [operator.inverse(spectrum) for spectrum in spectra]
+        del spectra
         dual = np.zeros_like(scene)
         # The denoiser's grid of blocks must be tied to the frame, or tiles would disagree.
         shift = np.array([-span.start % PERIOD for span in operator.frame])
@@ -132,7 +137,7 @@ class PlugAndPlayDeconvolution(Deconvolver):
             sigmas = (schedule[step] * errors).reshape(-1, *(1,) * self.spatial_ndim)
             if step:
                 for c, problem in enumerate(problems):
-                    pull = _PULL * problem.noise_power / float(sigmas[c].item()) ** 2
+                    pull = _PULL * problem.model.noise_power / float(sigmas[c].item()) ** 2
                     scene[c] = _fit_data(problem, recorded[c], scene[c], dual[c], pull)
             noisy = scene + dual
             denoiser = self.denoisers_[0 if step < self.n_iter - _FINE_STEPS else -1]
@@ -141,7 +146,7 @@ class PlugAndPlayDeconvolution(Deconvolver):
             )
             scene = np.roll(apply_member(denoiser, tile), -shift, axes) * sigmas
             dual = _DUAL * (noisy - scene)
-        return [x + problem.sharp_plane for x, problem in zip(scene, problems, strict=True)]
+        return [plane.added_to(x) for x, plane in zip(scene, planes, strict=True)]
 
 
 def _fit_data(problem: Problem, recorded: Array, scene: Array, dual: Array, pull: Array) -> Array:
@@ -150,7 +155,8 @@ def _fit_data(problem: Problem, recorded: Array, scene: Array, dual: Array, pull
     What was never recorded is first predicted afresh, in place.
     """
     operator = problem.operator
-    np.copyto(recorded, operator.filter(scene, operator.transfer), where=problem.unknown)
+    unknown = operator.embed(problem.known) == 0
+    np.copyto(recorded, operator.filter(scene, operator.transfer), where=unknown)
     anchor = operator.transform(scene - dual)
     misfit = operator.transform(recorded) - operator.transfer * anchor
-    return operator.inverse(anchor + problem.wiener_response(pull) * misfit)
+    return operator.inverse(anchor + problem.model.regularized(pull) * misfit)

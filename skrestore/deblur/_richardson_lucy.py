@@ -1,188 +1,25 @@
-"""Richardson and Lucy's iteration, with extrapolation."""
+"""Richardson-Lucy deconvolution."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import fft
 
 from .._arrays.images import Array
-from .._arrays.threads import run
 from .._arrays.tiles import Tile
-from .._ext import kernel
 from .._parameters import MAX_ITERATIONS, Rule, each, integer, number, optional
-from ..noise._law import Law
-from ._base import Deconvolver
+from ._base import Deconvolver, Models
+from ._lucy_iteration import Iteration, expected_errors
 from ._problem import Problem
 from ._progress import steps
-
-# Additive noise is lifted by this many sigmas, so that hardly any of it is negative.
-_LIFT = 3.0
-# The step is multiplicative, so a pixel that reached zero could never leave it.
-_LEAST_START, _LEAST_EXTRAPOLATED = 0.01, 0.25
-# Subnormal numbers would slow every later step.
-_TINY = 1e-20
-_SLAB_PIXELS = 1 << 17
-_FULL = 255
-
-
-def _momentum(step: int) -> float:
-    """How much of the change made by this step, counted from 0, is added to it again."""
-    return step / (step + 3)
-
-
-class _Iteration:
-    """The state of the iteration on one problem.
-
-    Between transforms along the first axis, all work is done slab by slab on one spectrum. A slab
-    stays in cache, threads share the arithmetic, and no canvas-sized temporary is made.
-    """
-
-    def __init__(self, problem: Problem, background: float) -> None:
-        self.problem, operator = problem, problem.operator
-        self.background = background / problem.unit
-        self.lift = _LIFT * float(np.sqrt(problem.variance_at(np.zeros(1))[0]))
-        # A signal is one row.
-        lead = (None,) * (len(operator.shape) == 1)
-        self.frame = (slice(0, 1),) * len(lead) + operator.frame
-        self.observed, self.known = problem.observed[lead], problem.known[lead]
-        self.transfer = operator.transfer[lead]
-        self.spectrum = np.empty_like(self.transfer)
-        self.shape = (1,) * len(lead) + operator.shape
-        rows, height = self.shape[0], max(_SLAB_PIXELS // math.prod(self.shape[1:]), 1)
-        self.slabs = [slice(at, min(at + height, rows)) for at in range(0, rows, height)]
-        # Where the frame's lines begin within one row or plane of the canvas.
-        places = np.arange(math.prod(self.shape[1:]), dtype=np.int64).reshape(self.shape[1:])
-        self.starts = places[self.frame[1:]][..., 0].flatten()
-        del places
-        self.coverage = self._coverage()[lead]
-        self.scene = self._start()[lead]
-        self.guess = self.scene.copy()
-        self.n_steps = 0
-        self._each_slab(lambda slab: self._store(slab, self.guess[slab]))
-
-    def _coverage(self) -> Array:
-        """``Hᵀ 1``: the share of each pixel's light that is recorded, in 255ths, rounded up.
-
-        It sets the length of the steps and not where they lead, so a byte is enough. Rounding up
-        keeps the scene non-negative, and steadies the pixels that the frame hardly sees.
-        """
-        share = self._spread(self.problem.operator.embed(self.problem.known))
-        share *= _FULL
-        share += 0.99
-        return share.clip(_FULL // 10, _FULL, out=share).astype(np.uint8)
-
-    def _start(self) -> Array:
-        """``Hᵀ y``, which is where one step leads from a flat scene, continued beyond the frame."""
-        problem, operator = self.problem, self.problem.operator
-        # A mirror would fold a slope back, so the slopes pass by the extension and the filter.
-        rest, ramps = problem.observed - self.background, []
-        for axis, (span, length) in enumerate(zip(operator.frame, operator.shape, strict=True)):
-            if 1 < span.stop - span.start < length:
-                others = tuple(a for a in range(rest.ndim) if a != axis)
-                position = np.arange(length) - (span.start + span.stop - 1) / 2
-                inside, taps = position[span], operator.psf.sum(axis=others)
-                slope = rest.mean(axis=others, dtype=float) @ inside / (inside @ inside)
-                rest -= np.expand_dims(slope * inside, others).astype(rest.dtype)
-                position += taps @ (np.arange(len(taps)) - len(taps) // 2)
-                ramps.append(np.expand_dims(slope * position, others).astype(rest.dtype))
-        scene = self._spread(np.ascontiguousarray(operator.extend(rest)))
-        for ramp in ramps:
-            scene += ramp
-        level = np.maximum(scene[operator.frame], 0, out=rest).mean(dtype=float)
-        return np.maximum(scene, _LEAST_START * float(level), out=scene)
-
-    def _spread(self, canvas: Array) -> Array:
-        """Apply ``Hᵀ`` in place."""
-        rows = canvas.reshape(self.shape)
-        self._each_slab(lambda slab: self._store(slab, rows[slab]))
-        self._convolve(adjoint=True)
-        self._each_slab(lambda slab: np.copyto(rows[slab], self._load(slab)))
-        return rows.reshape(canvas.shape)
-
-    def _each_slab(self, work: Callable[[slice], None]) -> None:
-        run(work, self.slabs, self.problem.operator.n_threads)
-
-    def _load(self, slab: slice) -> Array:
-        spectrum = self.spectrum[slab]
-        if spectrum.ndim == 3:
-            spectrum = fft.ifft(spectrum, axis=1, overwrite_x=True)
-        return fft.irfft(spectrum, self.shape[-1])
-
-    def _store(self, slab: slice, values: Array) -> None:
-        spectrum = fft.rfft(values)
-        if spectrum.ndim == 3:
-            spectrum = fft.fft(spectrum, axis=1, overwrite_x=True)
-        self.spectrum[slab] = spectrum
-
-    def _convolve(self, adjoint: bool) -> None:
-        def multiply(slab: slice) -> None:
-            self.spectrum[slab] *= self.transfer[slab].conj() if adjoint else self.transfer[slab]
-
-        workers = self.problem.operator.n_threads
-        self.spectrum = fft.fft(self.spectrum, axis=0, overwrite_x=True, workers=workers)
-        self._each_slab(multiply)
-        self.spectrum = fft.ifft(self.spectrum, axis=0, overwrite_x=True, workers=workers)
-
-    def _compare(self, slab: slice) -> None:
-        """Replace the blurred guess by its relative misfit, or by zero where nothing is known."""
-        rows = self.frame[0]
-        start, stop = max(slab.start, rows.start), min(slab.stop, rows.stop)
-        if start >= stop:
-            self.spectrum[slab] = 0
-            return
-        own = slice(start - rows.start, stop - rows.start)
-        canvas = self._load(slice(start, stop))
-        starts = np.add.outer(np.arange(len(canvas)) * canvas[0].size, self.starts).ravel()
-        observed, known = self.observed[own].ravel(), self.known[own].ravel().view(np.uint8)
-        # Below eps the transforms' rounding is all that is left of a denominator.
-        constants = [self.background, self.lift, np.finfo(canvas.dtype).eps, _FULL]
-        kernel("lucy").misfit(
-            canvas.ravel(), observed, known, starts, np.array(constants, canvas.dtype)
-        )
-        self.spectrum[slab.start : start] = self.spectrum[stop : slab.stop] = 0
-        self._store(slice(start, stop), canvas)
-
-    def _correct(self, slab: slice) -> None:
-        arrays = self._load(slab), self.coverage[slab], self.scene[slab], self.guess[slab]
-        constants = np.array(
-            [_momentum(self.n_steps), _LEAST_EXTRAPOLATED, _TINY], self.scene.dtype
-        )
-        kernel("lucy").advance(*(array.ravel() for array in arrays), constants)
-        self._store(slab, self.guess[slab])
-
-    def step(self) -> None:
-        self._convolve(adjoint=False)
-        self._each_slab(self._compare)
-        self._convolve(adjoint=True)
-        self._each_slab(self._correct)
-        self.n_steps += 1
-
-
-def _expected_errors(problem: Problem, max_iter: int) -> Array:
-    """The error after each step, where contrast is low and the steps amount to a linear filter."""
-    every = max(problem.operator.power.size // 20000, 1) | 1
-    power, signal, noise = (
-        np.broadcast_to(values, problem.operator.power.shape).ravel()[1::every].astype(float)
-        for values in (problem.operator.power, problem.signal_power, problem.noise_power)
-    )
-    # The filter is `gain` times the adjoint.
-    gain = guess = np.ones_like(power)
-    errors = []
-    for step in range(max_iter):
-        previous, gain = gain, guess + 1 - power * guess
-        guess = gain + _momentum(step) * (gain - previous)
-        errors.append(((1 - gain * power) ** 2 * signal + gain**2 * power * noise).sum())
-    return np.array(errors)
 
 
 def _check_light(problem: Problem, background: float) -> None:
     """Refuse data that lie below the background by more than noise or rounding explains."""
     values = problem.observed[problem.known]
-    mean = float(values.mean(dtype=float)) * problem.unit if len(values) else background
-    if mean < background - problem.unit * (problem.variance**0.5 + 0.5):
+    mean = float(values.mean(dtype=float)) * problem.model.unit if len(values) else background
+    if mean < background - problem.model.unit * (problem.model.variance**0.5 + 0.5):
         raise ValueError(
             f"RichardsonLucy needs a non-negative scene, but the image's mean, {mean:.4g}, lies "
             f"below background={background:g}. Lower background, add an offset to the image, or "
@@ -300,13 +137,15 @@ class RichardsonLucy(Deconvolver):
         for problem, background in zip(problems, self._backgrounds(len(problems)), strict=True):
             _check_light(problem, background)
         if self.n_iter is None:
-            errors = sum(_expected_errors(p, self.max_iter) * p.unit**2 for p in problems)
+            errors = sum(
+                expected_errors(p.model, self.max_iter) * p.model.unit**2 for p in problems
+            )
             self.n_iter_ = int(np.argmin(errors)) + 1
         else:
             self.n_iter_ = self.n_iter
 
-    def _problems(self, tile: Tile, laws: Sequence[Law]) -> list[Problem]:
-        problems = super()._problems(tile, laws)
+    def _problems(self, tile: Tile, models_for: Models) -> list[Problem]:
+        problems = super()._problems(tile, models_for)
         if problems[0].observed.dtype != tile.data.dtype:
             return problems
         # The tile lives as long as the iteration does, so let it hold the only copy of the data.
@@ -318,7 +157,7 @@ class RichardsonLucy(Deconvolver):
         return list(map(self._iterate, problems, self._backgrounds(len(problems))))
 
     def _iterate(self, problem: Problem, background: float) -> Array:
-        iteration = _Iteration(problem, background)
+        iteration = Iteration(problem, background)
         for _ in steps(self.n_iter_, self.verbose):
             iteration.step()
         return iteration.scene.reshape(problem.operator.shape)

@@ -1,4 +1,4 @@
-"""A blind score for deblurring: regularised SURE (Ramani et al. 2012).
+"""A blind score for deblurring: regularized SURE (Ramani et al. 2012).
 
 Where the blur has wiped a frequency out, the data cannot judge a result, and plain SURE is all
 variance. So the error is weighed by a filter that fades there. The score ranks candidates under
@@ -28,7 +28,7 @@ def projected_risk(
     problems_of: Callable[[Array], list[Problem]],
     seed: int,
 ) -> float:
-    """Estimate ``mean((M H (f(y) - x))²)``, for a regularised inverse ``M`` of the blur ``H``."""
+    """Estimate ``mean((M H (f(y) - x))²)``, for a regularized inverse ``M`` of the blur ``H``."""
     noisy = [normalized(image, laws) for image in images]
     origin = (0,) * images.ndim
     noises = [draw_noise(y, laws, seed + i * len(laws), origin) for i, y in enumerate(noisy)]
@@ -37,7 +37,7 @@ def projected_risk(
     total, count = 0.0, 0
     for image, *rest in zip(images, noises, plain, probed, strict=True):
         for problem, noise, before, after in zip(problems_of(image), *rest, strict=True):
-            total += _risk_sum(problem, noise, before, after) * problem.unit**2
+            total += _risk_sum(problem, noise, before, after) * problem.model.unit**2
             count += int(problem.known.sum())
     if not count:
         raise ValueError("Every pixel is missing, so there is nothing to score. Check the mask.")
@@ -56,17 +56,19 @@ def _risk_sum(problem: Problem, noise: Array, before: Array, after: Array) -> fl
         seen.astype(float), 5, mode="wrap" if is_periodic else "constant"
     )
     taper = np.maximum(2 * taper - 1, 0.05) * seen
-    response = problem.wiener_response(_BOLDNESS * problem.noise_power / problem.signal_power)
+    response = problem.model.regularized(
+        _BOLDNESS * problem.model.noise_power / problem.model.signal_power
+    )
 
     def weigh(values: Array) -> Array:
         return operator.filter(operator.embed(np.where(seen, values * taper, 0)), response)
 
     def predict(result: Array) -> Array:
-        scene = result.astype(float) / problem.unit
+        scene = result.astype(float) / problem.model.unit
         fill_missing(scene)
         return operator.forward(operator.extend(scene))
 
     predicted = predict(before)
-    residual, probe = weigh(predicted - problem.observed), weigh(noise / problem.unit)
+    residual, probe = weigh(predicted - problem.observed), weigh(noise / problem.model.unit)
     slope = weigh((predict(after) - predicted) / _PROBE_SIZE)
     return float((residual**2 - probe**2 + 2 * probe * slope).sum())

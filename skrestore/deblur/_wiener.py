@@ -1,7 +1,6 @@
-"""Wiener deconvolution, and Tikhonov's with a chosen regulariser."""
+"""Wiener deconvolution, and Tikhonov's with a chosen regularizer."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +9,8 @@ from .._arrays.images import Array
 from .._parameters import Rule, one_of
 from ..blur._convolution import Convolution
 from ._base import Deconvolver
-from ._problem import Problem, best_setting
+from ._channel import ChannelModel
+from ._problem import Problem
 
 _ORDERS = {"identity": 0, "gradient": 1, "laplacian": 2}
 
@@ -27,8 +27,15 @@ def _regularizer_rule(name: str, value: Any) -> None:
         )
 
 
-def _weighted(problem: Problem, penalty: Array, weight: float) -> Array:
-    return problem.wiener_response(weight * penalty)
+def penalty_of(regularizer: Any, operator: Convolution) -> Array:
+    """``|L|²`` on the canvas, for a regularizer's name or its kernel."""
+    shape = operator.shape
+    if not isinstance(regularizer, str):
+        return Convolution(regularizer, shape, operator.dtype, wrap=True).power
+    axes = [*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1])]
+    squares = [(4 * np.sin(np.pi * f) ** 2).astype(operator.dtype) for f in axes]
+    gradient = sum(np.meshgrid(*squares, indexing="ij", sparse=True))
+    return np.power(gradient, _ORDERS[regularizer])
 
 
 class WienerDeconvolution(Deconvolver):
@@ -37,7 +44,7 @@ class WienerDeconvolution(Deconvolver):
     Parameters
     ----------
     regularizer : None, "laplacian", "gradient", "identity" or ndarray, default=None
-        What to penalise, if not the fitted ratio of noise to signal. "laplacian" is MATLAB's
+        What to penalize, if not the fitted ratio of noise to signal. "laplacian" is MATLAB's
         ``deconvreg`` and scikit-image's ``wiener``, with the weight set for you.
     $shared
 
@@ -48,7 +55,7 @@ class WienerDeconvolution(Deconvolver):
     noise_ : noise model
     noise_variance_ : float, or ndarray with one per channel
     weight_ : ndarray with one per channel
-        The regulariser's weight; 1 without a regulariser.
+        The regularizer's weight; 1 without a regularizer.
 
     See Also
     --------
@@ -57,7 +64,7 @@ class WienerDeconvolution(Deconvolver):
     Notes
     -----
     The response is ``H* / (|H|² + N / S)``, where ``N`` is the noise's spectrum and ``S`` a power
-    law fitted to the image through the blur. A regulariser ``L`` replaces ``N / S`` by
+    law fitted to the image through the blur. A regularizer ``L`` replaces ``N / S`` by
     ``weight * |L|²``, with the weight whose expected error under ``N`` and ``S`` is least.
 
     Examples
@@ -97,29 +104,23 @@ class WienerDeconvolution(Deconvolver):
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
         self.weight_ = np.ones(len(problems))
-        if self.regularizer is None:
-            return
-        for channel, problem in enumerate(problems):
-            response = partial(_weighted, problem, self._penalty(problem))
-            self.weight_[channel] = best_setting(problem, response, 1e-9, 1e4)
+        if self.regularizer is not None:
+            self.weight_[:] = [p.model.best_setting(self._response, 1e-9, 1e4) for p in problems]
 
-    def _penalty(self, problem: Problem) -> Array:
-        """``|L|²`` on the canvas."""
-        shape = problem.operator.shape
-        if not isinstance(self.regularizer, str):
-            kernel = np.asarray(self.regularizer, float)
-            if kernel.ndim != len(shape):
+    def _response(self, model: ChannelModel, weight: float) -> Array:
+        regularizer = self.regularizer
+        if regularizer is None:
+            return model.wiener_response
+        if not isinstance(regularizer, str):
+            kernel = np.asarray(regularizer, float)
+            if kernel.ndim != self.spatial_ndim:
                 raise ValueError(
-                    f"The regularizer has {kernel.ndim} axes, but spatial_ndim is {len(shape)}. "
-                    'Give a kernel with as many, or a name such as "laplacian".'
+                    f"The regularizer has {kernel.ndim} axes, but spatial_ndim is "
+                    f'{self.spatial_ndim}. Give a kernel with as many, or "laplacian".'
                 )
-            return Convolution(kernel / abs(kernel).max(), shape, wrap=True).power
-        axes = [*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1])]
-        gradient = sum(4 * np.sin(np.pi * f) ** 2 for f in np.meshgrid(*axes, indexing="ij"))
-        return np.power(gradient, _ORDERS[self.regularizer])
+            regularizer = kernel / abs(kernel).max()
+        return model.regularized(weight * penalty_of(regularizer, model.operator))
 
     def _deconvolve(self, problem: Problem, channel: int) -> Array:
-        if self.regularizer is None:
-            return problem.filtered(problem.wiener_response())
-        weight = self.weight_[channel % len(self.weight_)]
-        return problem.filtered(_weighted(problem, self._penalty(problem), weight))
+        weight = float(self.weight_[channel % len(self.weight_)])
+        return problem.filtered(self._response(problem.model, weight))

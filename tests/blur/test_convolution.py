@@ -23,4 +23,5 @@ def test_forward_is_scipys_convolution_and_adjoint_is_its_transpose(rng, frame, 
     mode = "wrap" if wrap else "constant"
     expected = ndimage.convolve(scene, operator.psf, mode=mode, cval=1e9)[operator.frame]
     assert_allclose(operator.forward(scene), expected)
-    assert np.vdot(expected, image) == pytest.approx(np.vdot(scene, operator.adjoint(image)))
+    spread = operator.filter(operator.embed(image), operator.transfer.conj())
+    assert np.vdot(expected, image) == pytest.approx(np.vdot(scene, spread))

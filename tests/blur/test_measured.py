@@ -14,7 +14,7 @@ def spot(shape, center, sigma):
 
 
 def misplaced(psf, sigma):
-    """The share of the light that is not where a centred Gaussian has it."""
+    """The share of the light that is not where a centered Gaussian has it."""
     return abs(psf - spot(psf.shape, np.array(psf.shape) // 2, sigma)).sum() / 2
 
 

@@ -1,3 +1,4 @@
+import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -6,7 +7,7 @@ from skimage.segmentation import find_boundaries
 
 import skrestore as skr
 from skrestore import EdgeAdaptiveDeconvolution
-from skrestore.deblur import _edge_adaptive
+from skrestore.deblur import _known_edges, _soft_edges
 
 SMEAR = np.array([[0, 0.5, 0.5]])
 
@@ -32,7 +33,7 @@ def matrix(operation, shape):
 
 @pytest.mark.parametrize("shape", [(40,), (10, 12)], ids=str)
 def test_estimate_is_the_dense_equation_6(rng, shape, monkeypatch):
-    monkeypatch.setattr(_edge_adaptive, "_LEAST_GAIN", 0)
+    monkeypatch.setattr(_known_edges, "_LEAST_GAIN", 0)
     psf = rng.random((3,) * len(shape))
     psf /= psf.sum()
     edges, image = rng.random(shape) < 0.2, rng.normal(100, 20, shape)
@@ -107,6 +108,24 @@ def test_bad_edges_are_refused():
         EdgeAdaptiveDeconvolution(SMEAR, edges=edges).fit(noisy).transform(noisy[1:])
     with pytest.raises(ValueError, match="fit again"):
         EdgeAdaptiveDeconvolution(SMEAR).fit(noisy).set_params(edges=edges).transform(noisy)
+
+
+def test_dask_array_of_another_shape_than_the_edges_is_refused():
+    noisy, _, edges = shapes(30)
+    method = EdgeAdaptiveDeconvolution(SMEAR, edges=edges).fit(noisy)
+    with pytest.raises(ValueError, match=r"edges.*shape"):
+        method.transform(da.from_array(noisy[10:]))
+
+
+@pytest.mark.parametrize("shape", [(1,), (9,), (1, 1), (2, 2), (1, 5), (5, 1), (7, 30)], ids=str)
+def test_kernel_pulls_as_the_weighted_steps_do(rng, shape):
+    lags, axes = _soft_edges._LAGS[len(shape)], tuple(range(len(shape)))
+    scene, weights = rng.random(shape), rng.random((len(lags), *shape))
+    expected = np.zeros(shape)
+    for lag, weight in zip(lags, weights, strict=True):
+        force = weight * (scene - np.roll(scene, lag, axes))
+        expected += force - np.roll(force, -lag, axes)
+    assert_allclose(_soft_edges._pull_of_steps(weights, scene), expected, atol=1e-12)
 
 
 def test_volumes_are_refused():

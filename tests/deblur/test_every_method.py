@@ -46,6 +46,20 @@ def test_error_falls_and_the_border_is_no_worse_than_it_came(method, shaken):
     assert rms(restored[rim], sharp[rim]) < rms(damaged[rim], sharp[rim])
 
 
+def test_rounding_in_the_input_is_not_magnified(method, shaken, rng):
+    damaged = shaken[0][:20, :24]
+    estimator = method(psf=skr.GaussianBlur(0.8), noise_variance=100).fit(shaken[0])
+    nudged = damaged * rng.normal(1, 1e-15, damaged.shape)
+    assert_allclose(estimator.transform(nudged), estimator.transform(damaged), atol=1e-3)
+
+
+def test_images_of_a_list_are_restored_as_each_is_alone(method, shaken):
+    images = [shaken[0][:32, :40], shaken[0][32:64, :40], shaken[0][:40, :32]]
+    estimator = method(psf=HOOK).fit(shaken[0])
+    for image, restored in zip(images, estimator.transform(images), strict=True):
+        assert_allclose(restored, estimator.transform(image))
+
+
 def test_missing_pixels_do_not_ring(method, shaken):
     damaged, sharp = shaken
     holed = damaged.copy()

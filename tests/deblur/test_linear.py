@@ -31,7 +31,7 @@ def test_inverse_filter_matches_its_formula(periodic):
     assert_allclose(restored, np.fft.ifft2(kept * np.fft.fft2(periodic)).real, atol=1e-8)
 
 
-@pytest.mark.parametrize("bounds", [None, (20, 200)])
+@pytest.mark.parametrize("bounds", [None, (20, 200), (None, 200)])
 def test_iteration_matches_its_formula(periodic, bounds):
     model = skr.IterativeDeconvolution(PSF, bounds=bounds, boundary="wrap").fit(periodic)
     scene = periodic
@@ -47,6 +47,13 @@ def test_iteration_matches_its_formula(periodic, bounds):
 def test_more_noise_means_fewer_steps(periodic):
     few, many = (skr.IterativeDeconvolution(PSF, noise_variance=v).fit(periodic) for v in (100, 1))
     assert few.n_iter_ < many.n_iter_
+
+
+def test_noise_free_blur_is_undone_up_to_the_border(clean):
+    box, sharp = np.ones((5, 5)) / 25, clean[42:102, 92:152]
+    blurred = signal.convolve(clean[40:104, 90:154], box, "valid")
+    restored = skr.WienerDeconvolution(box, noise_variance=0).fit_transform(blurred)
+    assert np.std(restored - sharp) < 0.4 * np.std(blurred - sharp)
 
 
 def test_unknown_border_beats_wrapping(clean, rng):

@@ -1,0 +1,63 @@
+"""Edge-adaptive deconvolution where the edges are unknown, and a matter of degree."""
+
+from functools import partial
+
+import numpy as np
+
+from .._arrays.images import Array
+from .._ext import kernel
+from ..blur._solve import dot
+from ._problem import Problem
+from ._progress import steps
+from ._weighted import Prior, minimize, noise_precision, step_response, typical_weight
+
+_ROUNDS, _STEPS_PER_ROUND = 5, 8
+# A step's precision is _STIFFNESS / (size² + _SOFTNESS²) ** _EXPONENT, in units of the usual step:
+# a prior with the heavy tails of photographs' gradients.
+_STIFFNESS, _SOFTNESS, _EXPONENT = 0.33, 0.1, 0.7
+_LAGS = {1: np.array([[1]], np.int64), 2: np.array([[0, 1], [1, 0], [1, 1], [1, -1]], np.int64)}
+
+
+def with_soft_edges(problem: Problem, verbose: bool) -> Array:
+    """Take turns at estimating the scene, and from it how large each step is likely to be."""
+    model, lags = problem.model, _LAGS[problem.observed.ndim]
+    powers = [abs(step_response(problem.operator, lag)) ** 2 for lag in lags.tolist()]
+    # The usual squared step between neighbors; along a diagonal it is twice that.
+    usual = max(dot(powers[0] + powers[1 % len(lags)], model.signal_power), 1e-12)
+    usual /= 2 * powers[0].size
+    precision, scene = noise_precision(problem), problem.filtered(model.wiener_response)
+    for _ in steps(_ROUNDS, verbose):
+        weights = _step_weights(scene, usual)
+        even = sum(p * typical_weight(w) for p, w in zip(powers, weights, strict=True))
+        prior = Prior(partial(_pull_of_steps, weights), np.asarray(even))
+        scene = minimize(problem, precision, prior, scene, _STEPS_PER_ROUND)
+    return scene
+
+
+def _step_weights(scene: Array, usual: float) -> Array:
+    """The precision of each pixel's step from its neighbor, with one canvas for each lag."""
+    lags, axes = _LAGS[scene.ndim], tuple(range(scene.ndim))
+    lengths = abs(lags).sum(axis=1).tolist()
+    squares = np.empty((len(lags), *scene.shape), scene.dtype)
+    for square, lag, length in zip(squares, lags, lengths, strict=True):
+        np.square(scene - np.roll(scene, lag, axes), out=square)
+        square /= 2 * length * usual
+    # One step is a noisy witness of an edge, so its surroundings have an equal say.
+    around = squares.mean(axis=0)
+    for axis in axes:
+        around = (around + np.roll(around, 1, axis) + np.roll(around, -1, axis)) / 3
+    squares += around + _SOFTNESS**2
+    for square, length in zip(squares, lengths, strict=True):
+        # Several times as fast as a power.
+        np.exp(-_EXPONENT * np.log(square), out=square)
+        square *= _STIFFNESS / (length**2 * usual)
+    return squares
+
+
+def _pull_of_steps(weights: Array, scene: Array) -> Array:
+    """Half the gradient of ``sum(weights * steps²)``."""
+    pull = np.zeros(scene.shape, scene.dtype)
+    # A signal is one row.
+    lags = _LAGS[2][: len(weights)].ravel()
+    kernel("springs").pull(scene.ravel(), weights.ravel(), lags, scene.shape[-1], pull.ravel())
+    return pull
