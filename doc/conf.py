@@ -47,6 +47,7 @@ sphinx_gallery_conf = {
     "backreferences_dir": "generated/backreferences",
     "reset_modules": ("matplotlib", "strict_examples.raise_warnings"),
     "reset_modules_order": "both",
+    "capture_repr": (),  # Show what a script prints, and no more.
     "remove_config_comments": True,
     "download_all_examples": False,
     "write_computation_times": False,

@@ -40,8 +40,9 @@ def names_by_job():
         for name in sorted(namespace.__all__):
             member = getattr(namespace, name)
             if member not in NAMESPACES:
-                heading = HEADINGS[member.__module__.split(".")[1]]
-                groups[heading].append(f"{namespace.__name__}.{name}")
+                job = member.__module__.split(".")[1]
+                heading = HEADINGS.get(job, job.capitalize())
+                groups.setdefault(heading, []).append(f"{namespace.__name__}.{name}")
     return groups
 
 
