@@ -34,11 +34,17 @@ kernel_args += cpp.get_supported_arguments(
   '-w',
   '-fno-math-errno',
   '-fno-trapping-math',
+  '-ffp-contract=fast',
   # GCC otherwise merges nested loops into one that it then cannot vectorize.
   '-fno-loop-unroll-and-jam',
   # GCC otherwise gives up vectorizing a loop that touches more than a few arrays.
   '--param=vect-max-version-for-alias-checks=200',
 )
+# So does Clang.
+clang_args = ['-mllvm', '-runtime-memory-check-threshold=200']
+if cpp.get_id() == 'clang' and cpp.has_multi_arguments(clang_args)
+  kernel_args += clang_args
+endif
 
 builds = {'baseline': []}
 if get_option('avx2') and host_machine.cpu_family() == 'x86_64' and cpp.has_argument('-march=x86-64-v3')
