@@ -161,3 +161,12 @@ def test_data_array_keeps_its_coordinates(rng, is_lazy):
     xr.testing.assert_allclose(each, stack.copy(data=skr.LeeFilter().fit_transform(stack.data)))
     xr.testing.assert_allclose(mean, stack.mean("t"))
     assert (each.name, each.attrs) == ("a", {"units": "K"})
+
+
+def test_result_has_even_chunks_and_so_goes_to_zarr(frame, tmp_path):
+    # The cuts are off the filter's grid, and the last chunk is thinner than its margin.
+    image, step = da.from_array(frame, (79, 217)), skr.SlidingDCTFilter().fit(frame)
+    result = step.transform(image)
+    assert result.chunks == ((76, 76, 8), (216, 216, 5))
+    result.to_zarr(tmp_path / "result.zarr")
+    assert_allclose(da.from_zarr(tmp_path / "result.zarr"), step.transform(frame), atol=1e-6)

@@ -71,6 +71,8 @@ def map_with_halo(
         dtype=dtype,
         meta=np.empty((0,) * array.ndim, dtype),
     )
+    # Zarr takes no last chunk that is larger than the others.
+    result = result.rechunk({a: own[0] for a, own in enumerate(chunks) if own[-1] > own[0]})
     return result if drop_axis is None else result[*[slice(None)] * drop_axis, 0]
 
 
@@ -88,13 +90,11 @@ def _restore_block(
 
 
 def _aligned(chunks: Sequence[int], halo: int | None, period: int) -> tuple[int, ...]:
-    """The nearest chunks that start at multiples of ``period``, and are no thinner than a halo."""
+    """Even chunks of a multiple of ``period``. None is thinner than the halo, not even the last."""
     length = sum(chunks)
-    if halo is None:
+    if halo is None or len(chunks) == 1:
         return (length,)
-    least, cuts = max(-(-halo // period), 1) * period, [0]
-    for cut in itertools.accumulate(chunks):
-        cut -= cut % period
-        if cuts[-1] + least <= cut <= length - least:
-            cuts.append(cut)
-    return tuple(np.diff([*cuts, length]).tolist())
+    least = max(-(-halo // period), 1) * period
+    width = max(max(chunks) // period * period, least)
+    cuts = [0, *range(width, length - least + 1, width), length]
+    return tuple(np.diff(cuts).tolist())
