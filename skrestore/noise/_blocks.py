@@ -109,8 +109,8 @@ def describe(values: Array, corners: Array) -> Blocks:
     unit = float((highest - lowest)[complete].max(initial=0)) or 1.0
     centered = pixels - pixels[0]
     centered[:, ~complete] = 0  # Before scaling: the unit takes no account of these blocks.
-    centered = (centered / unit).astype(np.float32, copy=False)
-    coefficients = centered.T @ _transform(shape)
+    centered /= unit
+    coefficients = centered.T.astype(np.float32, copy=False) @ _transform(shape)
     levels = pixels[0] + coefficients[:, 0].astype(float) * (unit / math.sqrt(len(pixels)))
     levels[~complete] = np.nan
     coefficients[:, 0] = 0

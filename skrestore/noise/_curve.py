@@ -44,12 +44,12 @@ class Curve:
         """The log ratio of the readings to a prediction, and the error that applies to it."""
         floor = 1e-6 * self.variances.max() + np.finfo(float).tiny
         excess = np.log((self.variances + floor) / np.maximum(predicted, floor))
-        return excess, self.errors + self.doubts * (excess > 0)
+        return excess, np.where(excess > 0, self.errors + self.doubts, self.errors)
 
     def misfit(self, predicted: Array) -> Array:
         """How badly variances of shape ``(..., bin)`` explain the curve: a robust chi-square."""
         excess, errors = self._excess(predicted)
-        knee = np.where(excess > 0, 4, 16)
+        knee = np.where(excess > 0, 4.0, 16.0)
         return (knee * np.log1p((excess / errors) ** 2 / knee)).sum(axis=-1)
 
     def fitted(self, shapes: Array) -> Array:

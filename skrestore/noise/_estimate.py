@@ -126,15 +126,19 @@ def _is_texture(survey: Survey, blurred: bool) -> bool:
 
 def _choose(survey: Survey) -> NoiseModel:
     channels = [c for c in range(survey.images.n_channels) if survey.has_levels(c)]
-    is_positive = not (survey.pixels < 0).any()
     if not channels:
         # At one level only the noise's shape tells: speckle in intensity is strongly skewed.
-        return SpeckleNoise() if is_positive and 1.5 < survey.skewness() < 2.5 else GaussianNoise()
-    names = [name for name in PRICES if is_positive or name != "speckle"]
+        is_speckle = _is_positive(survey) and 1.5 < survey.skewness() < 2.5
+        return SpeckleNoise() if is_speckle else GaussianNoise()
+    names = list(PRICES)
     if survey.has_doubtful_correlation():  # A free curve would follow the texture.
-        names = [
-            name
-            for name in names
-            if name == "gaussian" or (name == "speckle" and survey.skewness() > 0.6)
-        ]
-    return _NAMED.get(best_form([survey.curve(c) for c in channels], names), TabulatedNoise)()
+        names = ["gaussian", "speckle"] if survey.skewness() > 0.6 else ["gaussian"]
+    curves = [survey.curve(channel) for channel in channels]
+    form = best_form(curves, names)
+    if form == "speckle" and not _is_positive(survey):
+        form = best_form(curves, [name for name in names if name != "speckle"])
+    return _NAMED.get(form, TabulatedNoise)()
+
+
+def _is_positive(survey: Survey) -> bool:
+    return not (survey.pixels < 0).any()

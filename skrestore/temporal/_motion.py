@@ -4,7 +4,7 @@ A shift moves a frame onto its reference, as in ``scipy.ndimage.shift``: it is o
 or one field per axis for dense motion. All channels move together.
 """
 
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy import ndimage
@@ -98,15 +98,16 @@ def _detail(plane: Array) -> Array:
     return np.where(np.isnan(plane), 0, filled - ndimage.uniform_filter(filled, 25))
 
 
-def _taper(shape: tuple[int, ...]) -> Array:
+@lru_cache(maxsize=8)
+def _taper(length: int) -> Array:
     """Correlation wraps around, and without this would match the borders."""
-    return reduce(np.multiply.outer, [windows.tukey(n + 2, 0.25)[1:-1] for n in shape])
+    return windows.tukey(length + 2, 0.25)[1:-1]
 
 
 def find_shift(reference: Array, moving: Array) -> Array:
     """The translation between two guides; zero if they share no structure."""
     none = np.zeros(reference.ndim)
-    taper = _taper(reference.shape)
+    taper = reduce(np.multiply.outer, map(_taper, reference.shape))
     first, second = _detail(reference) * taper, _detail(moving) * taper
     energy = np.sqrt(np.sum(first**2) * np.sum(second**2))
     if not energy:
