@@ -1,6 +1,5 @@
 """Every method on dask arrays and xarray."""
 
-
 import dask
 import dask.array as da
 import numpy as np

@@ -51,8 +51,11 @@ class Tiling:
     threaded: bool = False
 
     def __post_init__(self) -> None:
-        # Padding costs this much even for an image of one pixel.
-        if self.padded and math.prod(2 * halo + 1 for halo in self.halo) > MAX_REACHED_PIXELS:
+        if self.padded:  # Padding costs this much even for an image of one pixel.
+            self.check_reach()
+
+    def check_reach(self) -> None:
+        if math.prod(2 * halo + 1 for halo in self.halo) > MAX_REACHED_PIXELS:
             raise ValueError(
                 f"The method reaches {self.reach} pixels each way, which covers more than the "
                 f"limit of {MAX_REACHED_PIXELS:,}. Use a smaller size, or fewer levels or passes."

@@ -200,14 +200,14 @@ def _made_periodic(plane: Array, shape: Shape) -> Array:
 def _shrunk(plane: Array, scale: float) -> Array:
     smooth = ndimage.gaussian_filter(plane, 0.35 * math.sqrt(scale**-2 - 1))
     shape = [int((n - 1) * scale) + 1 for n in plane.shape]
-    return np.asarray(ndimage.affine_transform(smooth, [1 / scale] * 2, 0, shape, order=1))
+    return np.asarray(ndimage.affine_transform(smooth, np.eye(2) / scale, 0, shape, order=1))
 
 
 def _enlarged(kernel: Array, support: Shape) -> Array:
     """The kernel at the next finer scale."""
     offset = np.array(kernel.shape) // 2 - _SCALE_STEP * (np.array(support) // 2)
     larger = ndimage.affine_transform(
-        kernel, [_SCALE_STEP] * 2, offset, support, order=1, mode="grid-constant"
+        kernel, _SCALE_STEP * np.eye(2), offset, support, order=1, mode="grid-constant"
     )
     return np.asarray(larger / larger.sum())
 

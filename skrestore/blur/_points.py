@@ -41,7 +41,7 @@ class _Source:
         if np.isnan(part).any():
             return np.full(shape, np.nan)
         values = ndimage.affine_transform(
-            part, np.ones(len(shape)), self.center - reach - start, shape, order=5, mode="mirror"
+            part, np.eye(len(shape)), self.center - reach - start, shape, order=5, mode="mirror"
         )
         return np.asarray(values - np.median(rim(values)))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ _NEEDED_SHARE = 0.2
 # A blurred line or point is up to half as steep again as a blurred step.
 _STEEPEST = 1.5
 _CLOUD_WIDTHS = 3.0, 9.0
+_ANGLE_SLACK = 6.0  # Degrees by which an angle judged by eye may be off.
 _NO_BLUR: dict[str, dict[str, Any]] = {
     "gaussian": {"sigma": 0.0},
     "motion": {"length": 1.0, "angle": 0.0},
@@ -115,6 +116,18 @@ class _Search:
         return self._candidate("defocus", fit, radius / 2, radius=radius)
 
     def motion(self, length: float | None = None, angle: float | None = None) -> _Candidate:
+        held = self._streak(length, angle)
+        if angle is None or length is not None:
+            return held
+        # A long streak's zeros move a lot with its angle. If the given one is slightly off, a
+        # wrong length can suit it better than the true one, which a free angle still finds.
+        free = self._streak(None, None)
+        error = abs((free.fields["angle"] - angle + 90) % 180 - 90)
+        if error < _ANGLE_SLACK and free.gain > held.gain + _SLIGHT_GAIN:
+            return replace(free, fields=free.fields | {"angle": angle})
+        return held
+
+    def _streak(self, length: float | None, angle: float | None) -> _Candidate:
         # The parameters are the streak's extent to the right and upward, both in pixels.
         def polar(extent: Array) -> tuple[float, float]:
             right, up = extent.tolist()

@@ -138,7 +138,8 @@ class WaveletShrinkage(Denoiser):
         return Tiling(self._reach(), padded=False, period=2 ** self._depth(), stackable=True)
 
     def _fit(self, images: Images) -> None:
-        self._tiling()  # Too many levels are refused before their filters are built.
+        # The bands' filters, and the shifts of all levels together, are as large as the reach.
+        self._tiling().check_reach()
         # In sigmas, as (channel, level, *band): a band is low-pass (0) or high-pass (1) per axis.
         if self.threshold is None and self.thresholding == "soft":
             channels = training_channels(images, self._laws(images), self.strength)

@@ -15,6 +15,8 @@ _LEAST_TILT = 0.36
 # Texture under white noise tilts them too, though never this far, and gives itself away by being
 # uneven.
 _SURE_TILT, _MOST_SPREAD = 1.3, 1.3
+# The noise that a median filter leaves is a little uneven too, but is steeper and has light tails.
+_RANKED_TILT, _RANKED_SPREAD, _RANKED_KURTOSIS = 0.75, 1.7, 2.88
 # Texture has heavier tails than noise. Those of a JPEG's noise, whose small coefficients are
 # rounded away, are heavier still.
 _TEXTURE_KURTOSIS, _SURE_KURTOSIS, _JPEG_KURTOSIS = 3.05, 3.35, 4.2
@@ -104,7 +106,10 @@ def is_white(reading: Reading, shape: tuple[int, ...]) -> bool:
     slopes = (solve @ np.log(reading.power[upper]))[1:]
     chance = np.linalg.norm(solve[1:], axis=1) * np.sqrt(4 / reading.n_blocks)
     tilt = np.linalg.norm(np.maximum(abs(slopes) - 2 * chance, 0))
-    return bool(tilt < (_LEAST_TILT if reading.spread < _MOST_SPREAD else _SURE_TILT))
+    if reading.spread < _MOST_SPREAD:
+        return bool(tilt < _LEAST_TILT)
+    may_be_ranked = reading.spread < _RANKED_SPREAD and reading.kurtosis < _RANKED_KURTOSIS
+    return bool(tilt < (_RANKED_TILT if may_be_ranked else _SURE_TILT))
 
 
 def is_texture(reading: Reading, covariance: Array) -> bool:

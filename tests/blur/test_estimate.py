@@ -144,6 +144,14 @@ def test_the_moving_clock_is_clear_evidence():
     assert evidence > 2
 
 
+@pytest.mark.parametrize("angle", [0, 5, 179])
+def test_angle_judged_by_eye_does_not_spoil_the_length(angle):
+    clock = skimage.data.clock()  # Its streak rises by 2 degrees.
+    model = MotionBlur(angle=angle).fit(clock)
+    assert model.angle_ == angle
+    assert model.length_ == pytest.approx(36, abs=1)
+
+
 def test_real_pictures(data):
     model = estimate_blur(iio.imread(data / "real_blur/defocus_smartdeblur.jpg"))
     assert isinstance(model, DefocusBlur)

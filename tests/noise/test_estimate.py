@@ -72,6 +72,15 @@ def test_correlated_noise_is_read_in_full(width, rng):
     assert "correlated by" in model.summary()
 
 
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(("size", "tolerance"), [(3, 0.1), (5, 0.3)])
+def test_noise_left_by_a_median_filter_is_read_as_correlated(size, tolerance, seed):
+    noise = skr.MedianFilter(size).fit_transform(
+        np.random.default_rng(seed).normal(0, 15, (256, 256))
+    )
+    assert sigma_of(noise) == pytest.approx(noise.std(), rel=tolerance)
+
+
 def test_correlation_along_one_axis_is_simulated_and_found():
     truth = skr.GaussianNoise(100, correlation=[[0.4, 1, 0.4]])
     noise = truth.simulate(np.zeros((256, 256)), 0)
