@@ -10,6 +10,7 @@ from ._blocks import frequencies, high_band
 from ._correlation import at_lags
 
 _FEWEST_BLOCKS = 30
+_REFUTED = 8.0  # Noise does not make a flat block this many times as busy as the others.
 # Noise is white unless its upper frequencies are further than this from flat, as a log ratio.
 _LEAST_TILT = 0.36
 # Texture under white noise tilts them too, though never this far, and gives itself away by being
@@ -63,7 +64,7 @@ def flat_power(power: Array, shape: tuple[int, ...], binning: int, tails: float)
     weights = activity_weights(shape)
     halves = _halves(shape), ~_halves(shape)
     scores = [power @ (weights * half).astype(power.dtype) for half in halves]
-    orders = [np.argsort(score) for score in scores]
+    orders = [_flattest_first(*pair, least) for pair in (scores, scores[::-1])]
     held_out = np.cumsum(scores[0][orders[1]] + scores[1][orders[0]], dtype=float)
     running = (held_out / np.arange(1, len(power) + 1))[least - 1 :]
     count = least + int(np.flatnonzero(running <= 1.08 * running.min())[-1])
@@ -80,6 +81,16 @@ def flat_power(power: Array, shape: tuple[int, ...], binning: int, tails: float)
     spread = np.log(usual / flattest) / expected if flattest > 0 and expected else np.inf
     quietest = np.argpartition(scores[0] + scores[1], tenth - 1)[:tenth]
     return Reading(reading, count, binning, float(spread), _kurtosis(power[quietest], shape))
+
+
+def _flattest_first(score: Array, held_out: Array, least: int) -> Array:
+    """Order blocks by one half's ``score``, with those that the other plainly refutes last.
+
+    A clean edge through the middle of a block has no even part, and would pass for flat.
+    """
+    order = np.argsort(score)
+    is_refuted = held_out[order] > _REFUTED * np.median(held_out[order[:least]])
+    return np.concatenate([order[~is_refuted], order[is_refuted]])
 
 
 def _kurtosis(power: Array, shape: tuple[int, ...]) -> float:

@@ -1,6 +1,7 @@
 import imageio.v3 as iio
 import numpy as np
 import pytest
+import skimage.data
 import tifffile
 from numpy.testing import assert_allclose
 from scipy import ndimage
@@ -102,6 +103,16 @@ def test_noise_shared_by_channels_is_found_and_simulated(rng):
 
 def test_independent_channels_are_white(rng):
     assert skr.estimate_noise(rng.normal(size=(128, 128, 3))).correlation_ == "white"
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("sigma", [0.1, 0.5, 2])
+@pytest.mark.parametrize("name", ["checkerboard", "shepp_logan_phantom"])
+def test_faint_noise_on_a_drawing_is_white(name, sigma, seed):
+    drawing = skimage.img_as_ubyte(getattr(skimage.data, name)())
+    model = skr.GaussianNoise().fit(np.random.default_rng(seed).normal(drawing, sigma))
+    assert model.correlation_ == "white"
+    assert model.variance_**0.5 == pytest.approx(sigma, rel=0.05)
 
 
 def test_a_drawing_has_no_noise(rng):
