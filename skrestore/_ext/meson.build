@@ -7,6 +7,7 @@ kernels = [
   'groups',
   'lucy',
   'matching',
+  'median',
   'profiles',
   'region',
   'running',

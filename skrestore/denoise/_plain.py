@@ -1,22 +1,15 @@
 """The moving mean and median: baselines that know nothing of the noise."""
 
-import itertools
-import math
-from collections.abc import Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from .._arrays import box
 from .._arrays.images import Array
-from .._arrays.threads import interruptible
 from ..base import Denoiser
 from ..noise._law import Law
-
-_VALUES_AT_A_TIME = 1 << 18
+from ._median import moving_median
 
 
 class _PlainFilter(Denoiser):
@@ -111,45 +104,4 @@ class MedianFilter(_PlainFilter):
     def _restore(self, plane: Array, noise: Law) -> Array:
         if plane.ndim == 1:  # Here SciPy has a running median.
             return ndimage.median_filter(plane, 2 * self._radii()[0] + 1)
-        return _median_of_nine(plane) if self._radii() == (1, 1) else _median(plane, self._radii())
-
-
-def _middle(a: Array, b: Array, c: Array) -> Array:
-    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
-
-
-def _median_of_nine(plane: Array) -> Array:
-    """The 3 × 3 median, from sorted columns that three windows share. It overwrites ``plane``."""
-    above, level, below = plane[:-2], plane[1:-1], plane[2:]
-    lower, higher = np.minimum(above, level), np.maximum(above, level)
-    ranks = np.minimum(lower, below), _middle(lower, higher, below), np.maximum(higher, below)
-    lows, middles, highs = ((rank[:, :-2], rank[:, 1:-1], rank[:, 2:]) for rank in ranks)
-    candidates = reduce(np.maximum, lows), _middle(*middles), reduce(np.minimum, highs)
-    plane[1:-1, 1:-1] = _middle(*candidates)
-    return plane
-
-
-def _median(plane: Array, radii: Sequence[int]) -> Array:
-    """The median of each window that lies inside the plane.
-
-    Not SciPy's filter: it cannot be interrupted, and its memory grows as the window's pixels
-    squared.
-    """
-    windows = sliding_window_view(plane, [2 * radius + 1 for radius in radii])
-    places, count = windows.shape[: plane.ndim], math.prod(windows.shape[plane.ndim :])
-    result = plane.copy()
-    inside = result[tuple(slice(r, r + n) for r, n in zip(radii, places, strict=True))]
-    room = _VALUES_AT_A_TIME // count
-    extents: list[int] = []
-    for length in reversed(places):
-        extents.insert(0, min(max(room, 1), length))
-        room //= length
-    spans = [
-        [slice(at, at + extent) for at in range(0, length, extent)]
-        for length, extent in zip(places, extents, strict=True)
-    ]
-    for part in interruptible(itertools.product(*spans)):
-        values = windows[part].copy().reshape(-1, count)
-        values.partition(count // 2)
-        inside[part] = values[:, count // 2].reshape(inside[part].shape)
-    return result
+        return moving_median(plane, self._radii())

@@ -20,6 +20,14 @@ def test_result_is_scipys(method, reference, shape, size, rng):
     assert_allclose(result, reference(image, size))
 
 
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("size", [1, (1, 3), (7, 1), 5, 7, (9, 11), 17, 21, 23], ids=str)
+def test_median_is_exact_with_and_without_ties(size, dtype, rng):
+    for image in rng.normal(size=(30, 141)), rng.integers(0, 2, (30, 141)):
+        expected = ndimage.median_filter(image.astype(dtype), size)
+        assert_array_equal(skr.MedianFilter(size).fit_transform(image.astype(dtype)), expected)
+
+
 def test_mean_leaves_a_region_of_zeros_at_zero(rng):
     image = np.pad(rng.gamma(1, 1e4, (20, 20)), (0, 20))
     assert not skr.MeanFilter().fit_transform(image)[:, 21:].any()
