@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from .._arrays.images import Array, Images
-from .._arrays.threads import run
+from .._arrays.threads import interruptible, run
 from .._parameters import Rule, one_of
 from ..metrics._risk import stein_risk
 from ..noise._law import Law
@@ -21,7 +21,9 @@ from ._stacks import Stack, first_frames, frames_per_stack, has_mask, stacks_in
 
 # The median of a few frames is itself noisy, and a tighter limit would reject good values.
 _CLIP_SIGMAS = 3.5
-_VALUES_PER_BAND = 1 << 20
+_VALUES_PER_BAND, _VALUES_IN_CACHE = 1 << 20, 1 << 16
+
+Band = tuple[slice, slice]  # All channels of some rows.
 
 
 class FrameAverage(SequenceRestorer):
@@ -59,8 +61,8 @@ class FrameAverage(SequenceRestorer):
     ``π / 2n``. A frame takes no part where it is missing or has moved out of view, and the result
     is missing only where no frame is left. Amplitudes of speckle are combined as intensities.
 
-    The mean reads a few frames at a time. The other rules read a band of rows at a time if there
-    is no motion, and otherwise hold the aligned stack.
+    Without motion, a band of rows is read at a time. With it, the mean reads a few frames at a
+    time, and the other rules hold the aligned stack.
 
     References
     ----------
@@ -131,31 +133,29 @@ class FrameAverage(SequenceRestorer):
             yield from run(align, range(len(stack))[start : start + n_threads], n_threads)
 
     def _mean(self, stack: Stack, shifts: Array, laws: Sequence[Law]) -> Array:
-        total = np.zeros((len(laws), *stack[0].shape))
-        count = np.zeros(total.shape, np.int32)
-        for frame in self._frames(stack, shifts, laws):
-            valid = ~np.isnan(frame)
-            np.add(total, frame, out=total, where=valid)
-            count += valid
-        return total / np.where(count, count, np.nan)
+        if self.motion is not None:
+            return _mean_of(self._frames(stack, shifts, laws))
+        result = np.empty((len(laws), *stack[0].shape))
+
+        def combine(band: Band) -> None:
+            result[band] = _mean_of(_levels_in(band, stack, laws))
+
+        run(combine, _bands(result, _VALUES_IN_CACHE), self._n_threads())
+        return result
 
     def _robust_mean(self, stack: Stack, shifts: Array, laws: Sequence[Law]) -> Array:
         aligned = [] if self.motion is None else list(self._frames(stack, shifts, laws))
         result = np.empty((len(laws), *stack[0].shape))
-        height = max(_VALUES_PER_BAND // (len(stack) * result[:, 0].size), 1)
 
-        def combine(start: int) -> None:
-            band = np.s_[:, start : start + height]
-            parts = [frame[band] for frame in aligned] or [
-                to_levels(frame.read((0, *band), np.float64), laws) for frame in stack
-            ]
+        def combine(band: Band) -> None:
+            parts = [frame[band] for frame in aligned] or list(_levels_in(band, stack, laws))
             for out, values, law in zip(result[band], np.stack(parts, -1), laws, strict=True):
                 if self.combine == "median":
                     out[...] = _unbiased_median(values, level_law(law))
                 else:
                     out[...] = _clipped_mean(values, level_law(law), _CLIP_SIGMAS * self.strength)
 
-        run(combine, range(0, result.shape[1], height), self._n_threads())
+        run(combine, _bands(result, _VALUES_PER_BAND // len(stack)), self._n_threads())
         return result
 
     def _blind_risk(
@@ -172,6 +172,28 @@ class FrameAverage(SequenceRestorer):
             return layout.read_like(transform(images.give_back(arrays)))
 
         return stein_risk(restore, layout, noise._laws(images.n_channels, images.ndim), seed)
+
+
+def _bands(image: Array, n_values: int) -> list[Band]:
+    height = max(n_values // image[:, 0].size, 1)
+    return [(slice(None), slice(at, at + height)) for at in range(0, image.shape[1], height)]
+
+
+def _levels_in(band: Band, stack: Stack, laws: Sequence[Law]) -> Iterator[Array]:
+    return (to_levels(frame.read((0, *band), np.float64), laws) for frame in interruptible(stack))
+
+
+def _mean_of(frames: Iterator[Array]) -> Array:
+    """Leaving out NaN. It overwrites the frames."""
+    total: Any = 0.0
+    count: Any = 0
+    for frame in frames:
+        if (missing := np.isnan(frame)).any():
+            frame[missing] = 0
+            count = count - missing
+        total += frame
+        count += 1
+    return total / np.where(count, count, np.nan)
 
 
 def _median(values: Array) -> Array:
