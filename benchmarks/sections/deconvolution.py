@@ -39,12 +39,9 @@ def results() -> Iterator[Table | Contest]:
         found = scores(case)[1]
         task = "{} blur, sigma {}, PSF given".format(*case.split(", "))
         best = max(PEERS, key=found.get)
-        yield compare(
-            task, found, "PlugAndPlayDeconvolution", best, headline=3 if case == SHAKE else 0
-        )
         for ours, peer, headline in [
             ("PlugAndPlayDeconvolution", best, 3),
-            ("WienerDeconvolution", WIENER, 0),
+            ("WienerDeconvolution", WIENER, 4),
             ("RichardsonLucy", LUCY, 0),
         ]:
             if case == SHAKE:

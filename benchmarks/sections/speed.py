@@ -120,7 +120,7 @@ def results() -> Iterator[Table | Contest]:
         table.add(ours, first, peer, second, significant(ratio), at_least(ratio, bound, "×"))
         task = f"{512 if ours == REGIONS else 2048}² float32"
         task += ", transform" if timed[ours].func.__name__ == "transform" else ""
-        yield Contest(task, ours, peer, seconds=pair, headline=4 if peer == SCIPY else 0)
+        yield Contest(task, ours, peer, seconds=pair, headline=5 if peer == SCIPY else 0)
     yield table
 
     table = Table(

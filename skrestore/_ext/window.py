@@ -4,7 +4,7 @@ The caller pads the array by the box's radius. The margin of a result is finite 
 """
 
 # The annotations of local variables are for Pythran, which compiles far faster with them.
-# mypy: disable-error-code="annotation-unchecked, no-redef"
+# mypy: disable-error-code="annotation-unchecked, no-redef, valid-type"
 
 import numpy as np
 

@@ -64,7 +64,7 @@ def flat_power(power: Array, shape: tuple[int, ...], binning: int, tails: float)
     weights = activity_weights(shape)
     halves = _halves(shape), ~_halves(shape)
     scores = [power @ (weights * half).astype(power.dtype) for half in halves]
-    orders = [_flattest_first(*pair, least) for pair in (scores, scores[::-1])]
+    orders = [_flattest_first(own, other, least) for own, other in (scores, scores[::-1])]
     held_out = np.cumsum(scores[0][orders[1]] + scores[1][orders[0]], dtype=float)
     running = (held_out / np.arange(1, len(power) + 1))[least - 1 :]
     count = least + int(np.flatnonzero(running <= 1.08 * running.min())[-1])
