@@ -13,6 +13,8 @@ Result = TypeVar("Result")
 # A kernel cannot be interrupted, so one call does about this many steps of its inner loop.
 _STEPS_AT_A_TIME = 1 << 27
 _MOST_THREADS = 4096
+# On fewer pixels, NumPy's calls end so soon that threads only queue for the interpreter.
+LEAST_THREADED_PIXELS = 1 << 15
 
 
 class _Callers(threading.local):

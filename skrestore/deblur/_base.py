@@ -1,5 +1,6 @@
 """What all deconvolution methods share."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from itertools import cycle
@@ -8,8 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import ndimage, signal
 
-from .._arrays.images import Array, Images
+from .._arrays.images import Array, Batch, Images
 from .._arrays.missing import fill_missing
+from .._arrays.threads import LEAST_THREADED_PIXELS
 from .._arrays.tiles import Tile, Tiling, restore_batch
 from .._parameters import Rule, one_of
 from ..base import Restorer, mean_variances
@@ -180,7 +182,14 @@ class Deconvolver(Restorer):
         # Setting a model up takes longer than using it, so a run of like tiles shares one.
         models_for = lru_cache(maxsize=1)(partial(self._models_for, self._laws(images)))
         restore, tiling = partial(self._restore_under, models_for), self._tiling()
-        return [restore_batch(b, restore, tiling, n_threads, origin) for b in images.batches]
+        return [
+            restore_batch(batch, restore, tiling, 1 if self._is_brief(batch) else n_threads, origin)
+            for batch in images.batches
+        ]
+
+    def _is_brief(self, batch: Batch) -> bool:
+        """Whether each step on these images is too short for threads to help."""
+        return math.prod(batch.shape) < LEAST_THREADED_PIXELS
 
     def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
         return self._restore_under(partial(self._models_for, laws), tile)

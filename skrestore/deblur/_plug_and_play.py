@@ -106,6 +106,9 @@ class PlugAndPlayDeconvolution(Deconvolver):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
+    def _is_brief(self, batch: Batch) -> bool:
+        return False  # The denoiser's kernels run long even on a small image.
+
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
         self._errors = [
             p.model.expected_error(p.model.wiener_response) ** 0.5 + 1e-9 for p in problems

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arrays import lazy
 from .._arrays.images import Array, Batch, Images
-from .._arrays.threads import interruptible, run
+from .._arrays.threads import LEAST_THREADED_PIXELS, interruptible, run
 from .._parameters import Rule, one_of
 from ..base import Restorer, mean_variances
 from ..noise._law import Law
@@ -176,9 +176,10 @@ class SequenceRestorer(Restorer):
                 target = moving if fixed is None else fixed
             return found
 
+        n_threads = 1 if stack[0].data.size < LEAST_THREADED_PIXELS else self._n_threads()
         # Within a run of frames, each guide serves twice.
-        length = max(len(stack) // (2 * self._n_threads()), 1)
-        runs = run(find, range(1, len(stack), length), self._n_threads())
+        length = max(len(stack) // (2 * n_threads), 1)
+        runs = run(find, range(1, len(stack), length), n_threads)
         return np.array([np.zeros(len(stack[0].shape)), *itertools.chain(*runs)])
 
     def _aligned(self, frame: Batch, reference: Batch, shift: Array, laws: Sequence[Law]) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays.box import reflected_mean
 from .._arrays.images import Array, Images
-from .._arrays.threads import run
+from .._arrays.threads import LEAST_THREADED_PIXELS, run
 from .._parameters import Rule, odd_width
 from ..noise._law import Law
 from ._base import SequenceRestorer
@@ -116,7 +116,8 @@ class TemporalFilter(SequenceRestorer):
         def restore(number: int) -> None:
             outputs[number][...] = from_levels(self._filter(*frames[number], laws), laws)
 
-        run(restore, range(len(frames)), self._n_threads())
+        is_brief = max(output.size for output in outputs) < LEAST_THREADED_PIXELS
+        run(restore, range(len(frames)), 1 if is_brief else self._n_threads())
         return images.give_back(results)
 
     def _filter(self, stack: Stack, shifts: Array, index: int, laws: Sequence[Law]) -> Array:

@@ -225,7 +225,7 @@ def test_signals_and_volumes(method, rng, shape):
     assert method.set_params(spatial_ndim=len(shape)).fit_transform(noisy).std() < 8
 
 
-def test_units_layout_and_threads_do_not_matter(method, stack):
+def test_units_and_layout_do_not_matter(method, stack):
     stack = stack.round().clip(0)
     stack.flags.writeable = False
     expected = method.fit_transform(stack)
@@ -235,7 +235,13 @@ def test_units_layout_and_threads_do_not_matter(method, stack):
     small = method.fit_transform(np.asfortranarray(stack.astype(">u2")))
     assert small.dtype == np.float32
     assert_allclose(small, expected, atol=0.05)
-    assert_array_equal(method.set_params(n_jobs=1).fit_transform(stack), expected)
+
+
+def test_threads_do_not_matter(method, stack, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    stack = np.pad(stack, [(0, 0), (0, 250), (0, 250)], "symmetric")  # Small frames get one thread.
+    expected = method.set_params(n_jobs=1).fit_transform(stack)
+    assert_array_equal(method.set_params(n_jobs=3).fit_transform(stack), expected)
 
 
 def test_missing_pixels_take_no_part(method, stack):
