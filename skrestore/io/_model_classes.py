@@ -46,7 +46,8 @@ def take_apart(estimator: Any, where: str) -> tuple[dict[str, Any], dict[str, An
         fitted = [n for n in held if n not in parameters and not n.startswith(_SKLEARN_STATE)]
         return parameters, {name: held[name] for name in fitted}
     for name in "memory", "transform_input":
-        if held.get(name) is not None:
+        default = inspect.signature(Pipeline).parameters[name].default  # It varies by release.
+        if held.get(name) not in (None, default):
             raise ValueError(f"{where}.{name} cannot be saved. Set it to None first.")
     return parameters, {}
 

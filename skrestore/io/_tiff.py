@@ -1,6 +1,7 @@
 """TIFF, with its ImageJ, OME and GeoTIFF dialects, on tifffile."""
 
 import logging
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,7 +22,9 @@ NAME: str = "TIFF"
 SUFFIXES: tuple[str, ...] = (".tif", ".tiff")
 SIGNATURES: tuple[bytes, ...] = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
-_OPEN_KINDS = ("generic", "uniform", "shaped", "imagej", "ome")
+_OPEN_KINDS = ("generic", "uniform", "shaped", "imagej", "ome", "geotiff")
+# Releases of tifffile differ in the level at which they log these.
+_SIGNS_OF_DAMAGE = re.compile("missing|invalid value offset", re.IGNORECASE)
 _COLOR_MODELS: dict[int, str] = {
     PHOTOMETRIC.MINISBLACK: "gray",
     PHOTOMETRIC.RGB: "rgb",
@@ -65,7 +68,7 @@ def read(path: Path, max_pixels: int, load: Callable[..., Any] = _load) -> Pictu
     # tifffile reads past lost pages, and fills them with zeros. Nodata is parsed here instead.
     records = [record for record in log if "GDAL_NODATA" not in record.getMessage()]
     for record in records:
-        if record.levelno >= logging.ERROR or "missing" in record.getMessage().lower():
+        if record.levelno >= logging.ERROR or _SIGNS_OF_DAMAGE.search(record.getMessage()):
             raise ValueError(record.getMessage())
     remarks = (f"The TIFF reader remarked: {record.getMessage()}" for record in records)
     return replace(picture, notes=(*picture.notes, *remarks))

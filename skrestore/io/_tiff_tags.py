@@ -29,6 +29,11 @@ VALUE_TAGS = _codes(
     "MinSampleValue MaxSampleValue SMinSampleValue SMaxSampleValue TransferFunction GDAL_NODATA"
 )
 _FIRST_PRIVATE_CODE = 32768
+# GeoTIFF's codes are private, but they mean the same whatever wrote the file.
+_GEO_TAGS = _codes(
+    """ModelPixelScaleTag ModelTiepointTag ModelTransformationTag GeoKeyDirectoryTag
+    GeoDoubleParamsTag RPCCoefficientTag"""
+)
 _RATIONAL_FORMATS: dict[int, str] = {
     tifffile.DATATYPE.RATIONAL: "I",
     tifffile.DATATYPE.SRATIONAL: "i",
@@ -50,6 +55,7 @@ def copy_tags(
         is_vendor_block = (
             is_vendor_file
             and tag.code >= _FIRST_PRIVATE_CODE
+            and tag.code not in _GEO_TAGS
             and tag.dtype != tifffile.DATATYPE.ASCII
         )
         is_pointer = tag.code in _POINTERS or tag.dtype in _POINTER_TYPES

@@ -170,11 +170,13 @@ def test_jpeg_compressed_tiff_is_not_compressed_with_loss_again(tif, rgb):
     assert "Deflate" in notes
 
 
-def test_geotiff_keeps_its_tags_and_masks_nodata(tif):
+@pytest.mark.parametrize("maker", [{}, {"metadata": None}, {"metadata": None, "software": "SI."}])
+def test_geotiff_keeps_its_tags_and_masks_nodata(tif, maker):
     pixels = np.full((8, 9), 5, np.int16)
     pixels[0, :4] = -9999
     tags = [(33550, "d", 3, (30, 30, 0)), (42113, "s", 0, "-9999"), (318, 5, 2, (1, 3, 2, 7))]
-    tifffile.imwrite(tif, pixels, extratags=tags)
+    tags += [(33922, "d", 6, (0, 0, 0, 5e5, 4e6, 0)), (34735, "H", 8, (1, 1, 0, 1, 1024, 0, 1, 1))]
+    tifffile.imwrite(tif, pixels, extratags=tags, **maker)
     assert np.ma.count_masked(Layout(read(tif)).image) == 4
     with tifffile.TiffFile(copy(tif)[0]) as after:
         for code, _, _, value in tags:
@@ -224,6 +226,13 @@ def test_file_cut_short_is_refused(tmp_path, rng, kind, fraction):
     os.truncate(path, int(fraction * path.stat().st_size))
     with pytest.raises(ImageFileError, match="damaged"):
         read(path)
+
+
+def test_tiff_that_lost_only_the_end_of_its_description_is_refused(tif, rng):
+    tifffile.imwrite(tif, rng.integers(0, 256, (5, 40, 40), dtype=np.uint8), ome=True)
+    os.truncate(tif, tif.stat().st_size - 40)
+    with pytest.raises(ImageFileError, match="damaged"):
+        read(tif)
 
 
 def test_animation_is_refused_rather_than_cut_to_one_frame(png, rgb):

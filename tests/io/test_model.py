@@ -122,6 +122,7 @@ class LeeFilter(skr.LeeFilter):
         (skr.Fusion([skr.LeeFilter(), np.sqrt]), r"estimators\[1\] is the function sqrt"),
         (make_pipeline(StandardScaler()), "StandardScaler"),
         (make_pipeline(skr.LeeFilter(), memory="cache"), "memory cannot be saved"),
+        (make_pipeline(skr.LeeFilter(), transform_input=["mask"]), "transform_input cannot be"),
         (LeeFilter(), "holds only skrestore's estimators"),
         (GridSearchCV(skr.LeeFilter(), {}), "Fit it first"),
         (skr.Fusion([skr.LeeFilter()], random_state=np.random.RandomState(0)), "integer seed"),
