@@ -33,9 +33,8 @@ print(*(need.replace(">=", "==") for need in needs), sep="\n")
 }
 
 "$python" -m venv user
-extra=${1:+[test]}
 if [ "$route" = git ]; then
-    user/bin/pip install --quiet "skrestore$extra @ git+file://$checkout"
+    user/bin/pip install --quiet "git+file://$checkout"
 else
     "$python" -m venv builder
     builder/bin/pip install --quiet build
@@ -48,7 +47,7 @@ else
     else
         builder/bin/python -m build -o dist source
     fi
-    user/bin/pip install --quiet "$(ls dist/*.whl)$extra"
+    user/bin/pip install --quiet dist/*.whl
 fi
 
 mkdir elsewhere
@@ -69,4 +68,7 @@ assert error < 10
 '
 
 cd ../source
-[ $# -eq 0 ] || ../user/bin/pytest "$@"
+if [ $# -gt 0 ]; then
+    ../user/bin/pip install --quiet 'skrestore[test]'  # It is installed, so this adds the extra.
+    ../user/bin/pytest "$@"
+fi
