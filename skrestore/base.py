@@ -19,7 +19,7 @@ from ._arrays.images import Array, Batch, Images, read_images
 from ._arrays.lazy import map_with_halo
 from ._arrays.missing import fill_reach
 from ._arrays.threads import thread_count
-from ._arrays.tiles import Tile, Tiling, restore_batch
+from ._arrays.tiles import Shortcut, Tile, Tiling, restore_batch
 from ._parameters import Rule, check_parameters, describe_shared, per_axis
 from .metrics._pooled import pooled_error
 from .metrics._risk import stein_risk
@@ -73,6 +73,10 @@ class Restorer(TransformerMixin, BaseEstimator):
     def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
         """Restore all channels of a tile, given the noise of each."""
         raise NotImplementedError
+
+    def _shortcut(self, laws: Sequence[Law]) -> Shortcut | None:
+        """A way to the same result without copies, if the method has one under this noise."""
+        return None
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Measure the damage.
@@ -203,11 +207,15 @@ class Restorer(TransformerMixin, BaseEstimator):
         self, images: Images, n_threads: int, origin: Sequence[int] | None = None
     ) -> list[Array]:
         laws, tiling = self._laws(images), self._tiling()
+        shortcut = self._shortcut(laws)
 
         def restore(tile: Tile) -> Array:
             return self._restore_tile(tile, laws)
 
-        return [restore_batch(b, restore, tiling, n_threads, origin) for b in images.batches]
+        return [
+            restore_batch(batch, restore, tiling, n_threads, origin, shortcut)
+            for batch in images.batches
+        ]
 
     def _can_be_cut(self) -> bool:
         """Whether parts of ``X`` can be restored without the rest."""
@@ -273,6 +281,26 @@ class Denoiser(Restorer):
     def _handles(self, noise: Law) -> bool:
         """Whether the formula takes this noise as it is."""
         return noise.is_additive
+
+    def _restore_rows(self, noise: Law) -> Shortcut | None:
+        """The formula as a `Shortcut`, for a method so fast that copying tiles would dominate."""
+        return None
+
+    def _shortcut(self, laws: Sequence[Law]) -> Shortcut | None:
+        law, strength = laws[0], self._strength()
+        if not self._handles(law) or (law.scale, law.shift) != (1, 0):
+            return None
+        formula = self._restore_rows(law if strength == 1 else law.stronger(strength))
+        if formula is None:
+            return None
+
+        def shortcut(image: Array, result: Array, rows: slice) -> float:
+            energy = formula(image, result, rows)
+            if np.isfinite(energy):
+                law.check(image[rows])
+            return energy
+
+        return shortcut
 
     def _strength(self) -> float:
         return vars(self).get("strength", 1.0)

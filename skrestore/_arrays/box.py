@@ -1,7 +1,8 @@
 """Statistics in a sliding box, on arrays of up to three axes.
 
-Except in ``reflected_mean``, the array must already be padded by the box's radii: the margin of
-a result is finite but meaningless. An axis before those that the radii name is one of images.
+Except in ``reflected_mean`` and ``lee_rows``, the array must already be padded by the box's radii:
+the margin of a result is finite but meaningless. An axis before those that the radii name is one
+of images.
 """
 
 import math
@@ -80,10 +81,14 @@ def reflected_mean(x: Array, radii: Sequence[int]) -> Array:
 
 
 def _scan(x: Array, radii: Sequence[int], variance: Array, rule: Array) -> Array:
-    out = np.empty(x.shape, x.dtype)
+    out = np.empty(x.size, x.dtype)
     steps = _steps(tuple(radii), x.shape[-len(radii) :])
-    kernel("window").scan(x.ravel(), out.ravel(), variance.ravel(), steps, radii[-1], rule)
-    return out
+    # The padding keeps the rows apart, so they are scanned as one long line.
+    margin = int(steps[-1]) if len(steps) else 0
+    out[:margin] = out[x.size - margin :] = 0
+    line = margin, 1, x.size - 2 * margin
+    kernel("window").scan(x.ravel(), out, variance.ravel(), line, steps, radii[-1], rule)
+    return out.reshape(x.shape)
 
 
 def moments(x: Array, radii: Sequence[int]) -> tuple[Array, Array]:
@@ -96,13 +101,33 @@ def moments(x: Array, radii: Sequence[int]) -> tuple[Array, Array]:
 
 def lee(x: Array, radii: Sequence[int], law: Sequence[float], scale: float = 1.0) -> Array:
     """``m + scale * max(1 - noise / v, 0) * (x - m)``, with ``noise`` a quadratic in ``m``."""
-    halves = [min(value / 2, _ceiling(x)) for value in (*law, scale)]
-    rule = np.array([*halves, np.finfo(x.dtype).tiny], x.dtype)
+    rule = _rule(x, law, scale)
     if is_small(radii):
         return _scan(x, radii, np.empty(0, x.dtype), rule)
     local, variance = moments(x, radii)
     kernel("window").shrink(x.ravel(), local.ravel(), variance.ravel(), rule)
     return local
+
+
+def lee_rows(
+    x: Array, out: Array, rows: slice, radii: Sequence[int], law: Sequence[float], scale: float = 1
+) -> float:
+    """`lee` in a small box on some rows of an unpadded image, written to the same rows of ``out``.
+
+    The sides reflect; above and below, the box must stay inside. It returns about the sum of the
+    squares of the pixels read.
+    """
+    width = x.shape[1]
+    lines = rows.start * width, rows.stop - rows.start, width
+    steps, rule = _steps(tuple(radii), x.shape), _rule(x, law, scale)
+    none = np.empty(0, x.dtype)
+    return kernel("window").scan(x.ravel(), out.ravel(), none, lines, steps, radii[1], rule)
+
+
+def _rule(x: Array, law: Sequence[float], scale: float) -> Array:
+    ceiling = _ceiling(x)
+    halves = [min(value / 2, ceiling) for value in (*law, scale)]
+    return np.array([*halves, np.finfo(x.dtype).tiny], x.dtype)
 
 
 def blend(x: Array, y: Array, radii: Sequence[int], removed: Array | float) -> Array:

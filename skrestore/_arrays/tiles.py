@@ -20,6 +20,10 @@ _FLOAT32_RANGE = 1e-12, 1e13
 _LARGEST_TILE = 1 << 30
 MAX_REACHED_PIXELS = 1 << 26
 
+# Restores some rows of an image, unchecked, straight into the same rows of the result. It returns
+# about the sum of the squares of the pixels that it read, which tells whether they were fit for it.
+Shortcut = Callable[[Array, Array, slice], float]
+
 
 @dataclass(frozen=True)
 class Tiling:
@@ -102,14 +106,17 @@ def restore_batch(
     tiling: Tiling,
     n_threads: int,
     origin: Sequence[int] | None = None,
+    shortcut: Shortcut | None = None,
 ) -> Array:
     """Apply ``restore`` to every tile; the result is shaped like ``batch.data``.
 
-    What ``restore`` returns need only have the size and the order of the tile's pixels.
+    What ``restore`` returns need only have the size and the order of the tile's pixels. A
+    ``shortcut`` spares a fast method the copies, where an image can be read as it lies.
     """
     result = batch.empty_result()
     n_samples = len(batch.data)
-    cores = _cut(batch.shape, tiling)
+    bands = _bands(batch, result, tiling) if shortcut else []
+    cores = [*bands, *_around(bands, batch.shape)] if bands else _cut(batch.shape, tiling)
     is_padded = tiling.padded and tiling.reach is not None
     group = 1
     if len(cores) == 1 and (is_padded if tiling.stackable is None else tiling.stackable):
@@ -121,6 +128,10 @@ def restore_batch(
 
     def work(task: tuple[slice, Region]) -> None:
         samples, core = task
+        if shortcut and bands and bands[0][0].start <= core[0].start < bands[-1][0].stop:
+            energy = shortcut(batch.data[samples.start, 0], result[samples.start, 0], core[0])
+            if _FLOAT32_RANGE[0] ** 2 * tiling.pixels < energy < _FLOAT32_RANGE[1] ** 2:
+                return
         region = _with_margin(core, batch.shape, tiling, is_padded)
         data, missing = _load(batch, samples, region, tiling)
         joined = (len(data), -1, *data.shape[3:])
@@ -170,6 +181,26 @@ def _cut(shape: tuple[int, ...], tiling: Tiling) -> list[Region]:
         for length, extent in zip(shape, extents, strict=True)
     ]
     return list(itertools.product(*spans))
+
+
+def _bands(batch: Batch, result: Array, tiling: Tiling) -> list[Region]:
+    """The bands of whole rows that a shortcut may take: none, unless they need no conversion."""
+    flags = batch.data.flags
+    is_ready = batch.data.dtype == result.dtype and flags.c_contiguous and flags.aligned
+    if not is_ready or batch.mask is not None or batch.data.shape[1] > 1 or len(batch.shape) != 2:
+        return []
+    (height, width), (above, beside) = batch.shape, tiling.halo
+    rows = tiling.pixels // width
+    # A band that turns out to need a tile must not be mostly margin.
+    if not 4 * above < rows < height or width <= beside:
+        return []
+    starts = range(above, height - above, rows)
+    return [(slice(at, min(at + rows, height - above)), slice(0, width)) for at in starts]
+
+
+def _around(bands: Sequence[Region], shape: tuple[int, ...]) -> list[Region]:
+    rims = slice(0, bands[0][0].start), slice(bands[-1][0].stop, shape[0])
+    return [(rim, slice(0, shape[1])) for rim in rims if rim.start < rim.stop]
 
 
 def _with_margin(core: Region, shape: tuple[int, ...], tiling: Tiling, is_padded: bool) -> Region:

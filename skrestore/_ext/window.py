@@ -1,7 +1,4 @@
-"""Mean and variance in a small sliding box by direct sums, and Lee's rule on them.
-
-The caller pads the array by the box's radius. The margin of a result is finite but meaningless.
-"""
+"""Mean and variance in a small sliding box by direct sums, and Lee's rule on them."""
 
 # The annotations of local variables are for Pythran, which compiles far faster with them.
 # mypy: disable-error-code="annotation-unchecked, no-redef, valid-type"
@@ -19,13 +16,16 @@ def _lee_rule(mean, variance, c0, c1, c2, half_scale, tiny):
     return half_scale * (signal + abs(signal)), variance + tiny
 
 
-# pythran export scan(float32[:], float32[:], float32[:], int64[:], int, float32[:])
-# pythran export scan(float64[:], float64[:], float64[:], int64[:], int, float64[:])
-def scan(x, out, variance_out, steps, radius: int, rule) -> None:
+# pythran export scan(float32[:], float32[:], float32[:], (int, int, int), int64[:], int, float32[:])
+# pythran export scan(float64[:], float64[:], float64[:], (int, int, int), int64[:], int, float64[:])
+def scan(x, out, variance_out, lines, steps, radius: int, rule) -> float:
     """Lee's filter on a flattened array or, if ``variance_out`` is not empty, the moments.
 
-    The box spans ``±radius`` along the last axis, and the flat offsets ``±steps`` across it.
-    ``rule`` holds the last five arguments of ``_lee_rule``.
+    ``lines`` is where the first line starts, how many there are, and their length. Nothing else is
+    written. The box spans ``±radius`` along a line, whose ends reflect, and the flat offsets
+    ``±steps`` across it. ``rule`` holds the last five arguments of ``_lee_rule``.
+
+    The filter returns the sum of the boxes' mean squares, which any NaN or overflow spoils.
     """
     real = x.dtype.type
     c0, c1, c2, half_scale, tiny = rule[0], rule[1], rule[2], rule[3], rule[4]
@@ -45,23 +45,22 @@ def scan(x, out, variance_out, steps, radius: int, rule) -> None:
     squares: type(x) = np.zeros(CHUNK, x.dtype)
     box_means: type(x) = np.zeros(CHUNK, x.dtype)
     box_variances: type(x) = np.zeros(CHUNK, x.dtype)
-    margin = radius
-    for step in steps:
-        margin = max(margin, step + radius)
-    for j in range(min(margin, len(x))):
-        out[j] = x[j]
-    last = max(len(x) - margin, 0)
-    for j in range(len(x) - last):
-        out[last + j] = x[last + j]
+    energy: type(x) = np.zeros(CHUNK, x.dtype)
+    origin, n_lines, length = lines
+    chunks = (length + CHUNK - 1) // CHUNK
 
-    for start in range(margin, len(x) - margin, CHUNK):
-        count = min(CHUNK, len(x) - margin - start)
+    for chunk in range(n_lines * chunks):
+        done = chunk % chunks * CHUNK
+        start = origin + chunk // chunks * length + done
+        count = min(CHUNK, length - done)
+        before, after = min(radius, done), min(radius, length - done - count)
+        n_columns = before + count + after
         # Sums are centered on a pixel: E[x²] - E[x]² cancels in float32 on a bright background.
-        first = max(start - radius, 0)
+        first = max(start - before, 0)
         for i in range(2, len(steps)):
             above = max(first - steps[i], 0)
             below = max(first + steps[i], 0)
-            for j in range(count + 2 * radius):
+            for j in range(n_columns):
                 a: type(zero) = x[above + j] - x[first + j]
                 b: type(zero) = x[below + j] - x[first + j]
                 column_sums[j] = (column_sums[j] if i > 2 else zero) + (a + b)
@@ -70,8 +69,8 @@ def scan(x, out, variance_out, steps, radius: int, rule) -> None:
         near_below = max(first + near, 0)
         far_above = max(first - far, 0)
         far_below = max(first + far, 0)
-        column = max(middle - radius, 0)
-        for j in range(count + 2 * radius):
+        column = max(middle - before, 0)
+        for j in range(n_columns):
             a: type(zero) = x[near_above + j] - x[first + j]
             b: type(zero) = x[near_below + j] - x[first + j]
             c: type(zero) = x[far_above + j] - x[first + j]
@@ -80,6 +79,13 @@ def scan(x, out, variance_out, steps, radius: int, rule) -> None:
             power: type(zero) = (column_squares[j] + a * a + b * b) + (c * c + d * d)
             means[column + j] = x[first + j] + shift
             variances[column + j] = power * per_column - shift * shift
+        for k in range(radius - before):
+            means[column - 1 - k] = means[column + k]
+            variances[column - 1 - k] = variances[column + k]
+        end = column + n_columns
+        for k in range(radius - after):
+            means[end + k] = means[end - 1 - k]
+            variances[end + k] = variances[end - 1 - k]
 
         # The box's variance is the variance of its columns' means plus their mean variance.
         low = max(middle - 2, 0)
@@ -98,9 +104,9 @@ def scan(x, out, variance_out, steps, radius: int, rule) -> None:
             c: type(zero) = means[low + j] - means[low + j + 2]
             d: type(zero) = means[low + j + 4] - means[low + j + 2]
             shift: type(zero) = (sums[j] + inner * (a + b) + outer * (c + d)) * per_row
-            power: type(zero) = squares[j] + variances[low + j + 2]
-            power += inner * (variances[low + j + 1] + variances[low + j + 3] + a * a + b * b)
-            power += outer * (variances[low + j] + variances[low + j + 4] + c * c + d * d)
+            close: type(zero) = (variances[low + j + 1] + a * a) + (variances[low + j + 3] + b * b)
+            apart: type(zero) = (variances[low + j] + c * c) + (variances[low + j + 4] + d * d)
+            power: type(zero) = squares[j] + variances[low + j + 2] + inner * close + outer * apart
             box_means[j] = means[low + j + 2] + shift
             box_variances[j] = abs(power * per_row - shift * shift)
 
@@ -116,6 +122,8 @@ def scan(x, out, variance_out, steps, radius: int, rule) -> None:
                 variance: type(zero) = box_variances[j]
                 top, bottom = _lee_rule(mean, variance, c0, c1, c2, half_scale, tiny)
                 out[at + j] = mean + real(top / bottom) * (x[at + j] - mean)
+                energy[j] += variance + mean * mean
+    return float(energy.sum())
 
 
 # pythran export shrink(float32[:], float32[:], float32[:], float32[:])

@@ -1,13 +1,14 @@
 """Lee's local-statistics filter, in a box and as Chan's cascade."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._arrays import box
 from .._arrays.images import Array
-from .._arrays.tiles import Tiling
+from .._arrays.tiles import Shortcut, Tiling
 from .._ext import kernel
 from ..base import Denoiser
 from ..noise._correlation import along, with_center, within_box
@@ -98,6 +99,12 @@ class LeeFilter(Denoiser):
         if self.directional:
             return lee_cascade(plane, self._radii(), noise)
         return box.lee(plane, self._radii(), law_in_box(noise, self._radii()))
+
+    def _restore_rows(self, noise: Law) -> Shortcut | None:
+        radii = self._radii()
+        if self.directional or not box.is_small(radii):
+            return None
+        return partial(box.lee_rows, radii=radii, law=law_in_box(noise, radii))
 
 
 def law_in_box(noise: Law, radii: Sequence[int]) -> list[float]:

@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import box
 from .._arrays.images import Array
 from .._arrays.threads import interruptible
+from .._arrays.tiles import Shortcut
 from .._ext import kernel
 from .._parameters import MAX_VISITED_PIXELS, Rule, number
 from ..base import Denoiser
@@ -98,6 +99,19 @@ class KuanFilter(_RadarFilter):
 
     def _restore(self, plane: Array, noise: Law) -> Array:
         return kuan(plane, self._radii(), noise)
+
+    def _restore_rows(self, noise: Law) -> Shortcut | None:
+        radii = self._radii()
+        if not box.is_small(radii):
+            return None
+        rule = _kuan_rule(radii, noise)
+
+        def restore(image: Array, result: Array, rows: slice) -> float:
+            energy = box.lee_rows(image, result, rows, radii, *rule)
+            _mend_sign(result[rows], noise)
+            return energy
+
+        return restore
 
 
 class FrostFilter(_RadarFilter):
@@ -272,9 +286,16 @@ def is_multiplicative(noise: Law) -> bool:
 
 def kuan(plane: Array, radii: Sequence[int], noise: Law) -> Array:
     """Kuan's filter in a box, on a padded plane."""
+    return _mend_sign(box.lee(plane, radii, *_kuan_rule(radii, noise)), noise)
+
+
+def _kuan_rule(radii: Sequence[int], noise: Law) -> tuple[list[float], float]:
     assert noise.coefficients is not None
-    result = box.lee(plane, radii, law_in_box(noise, radii), 1 / (1 + noise.coefficients[2]))
-    # Round-off beside a bright target must not make an intensity negative.
+    return law_in_box(noise, radii), 1 / (1 + noise.coefficients[2])
+
+
+def _mend_sign(result: Array, noise: Law) -> Array:
+    """Round-off beside a bright target must not make an intensity negative."""
     return np.abs(result, out=result) if is_multiplicative(noise) else result
 
 

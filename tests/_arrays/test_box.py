@@ -84,3 +84,18 @@ def test_reflected_mean_matches_scipy(rng, radii):
     x = rng.normal(size=(9, 14))
     expected = ndimage.uniform_filter(x, [2 * r + 1 for r in radii], mode="reflect")
     assert_allclose(box.reflected_mean(x, radii), expected, atol=1e-12)
+
+
+@dtypes
+@pytest.mark.parametrize("radii", [(0, 0), (1, 1), (2, 2), (0, 4), (3, 0), (5, 7)], ids=str)
+@pytest.mark.parametrize("width", [8, 255, 256, 257, 259, 600])
+def test_lee_rows_reflects_the_sides_and_writes_only_its_rows(rng, dtype, radii, width):
+    x = rng.normal(100, 5, (20, width)).astype(dtype)
+    padded, rows = box.pad(x, radii), slice(radii[0], 20 - radii[0])
+    mean, variance = local(np.mean, padded, radii), local(np.var, padded, radii)
+    expected = np.full(x.shape, -1.0)
+    expected[rows] = (mean + 0.9 * (1 - 20 / np.maximum(variance, 20)) * (x - mean))[rows]
+    out = np.full_like(x, -1)
+    energy = box.lee_rows(x, out, rows, radii, (20, 0, 0), 0.9)
+    check(out, expected, (0, 0), dtype)
+    assert energy == pytest.approx((variance + mean**2)[rows].sum(), rel=1e-4)
