@@ -40,8 +40,8 @@ def flat_radii(x, stride: int, largest: int, rule, chosen) -> None:
                 shift = sums[j] * share
                 level = x[at + j] + shift
                 noise = c0 + (c1 + c2 * level) * level
-                if squares[j] * share - shift * shift <= limit * noise:
-                    chosen[at + j] = candidate
+                is_flat = squares[j] * share - shift * shift <= limit * noise
+                chosen[at + j] += np.int32(is_flat) * (candidate - chosen[at + j])
         for j in range(count):
             sums[j] = real(0)
             squares[j] = real(0)

@@ -30,8 +30,9 @@ def select(x, steps, pairs, start, stop, out) -> None:
             for j in range(count):
                 a = wires[low + j]
                 b = wires[high + j]
-                wires[low + j] = min(a, b)
-                wires[high + j] = max(b, a)
+                # From min and max, GCC makes masked stores, which take three times as long.
+                wires[low + j] = a if a < b else b
+                wires[high + j] = a if a > b else b
         at = max(first, 0)
         for j in range(count):
             out[at + j] = wires[middle + j]
