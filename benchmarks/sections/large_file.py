@@ -42,7 +42,7 @@ def results() -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in.tif"), Path(folder, "out.tif")
         tifffile.imwrite(source, tiles(), shape=(SIDE, SIDE), dtype="u2", tile=(TILE, TILE))
-        line = [sys.executable, "-c", PROGRAM, source, target, "--method", "LeeFilter", "-q"]
+        line = [sys.executable, "-P", "-c", PROGRAM, source, target, "--method", "LeeFilter", "-q"]
         start = time.perf_counter()
         output = subprocess.run(line, stdout=subprocess.PIPE, check=True).stdout
         seconds, peak = time.perf_counter() - start, int(output) * 1024 / 1e6
