@@ -62,7 +62,9 @@ def sizes(rows: int, columns: int, n_frames: int | None = None) -> dict[str, np.
     large = large_noisy_image(64 * rows, 64 * columns)
     if n_frames:
         large = np.random.default_rng(0).normal(large, 25, (n_frames, *large.shape))
-    large = abs(large).astype(np.float32)  # The radar filters refuse negative pixels.
+    # The radar filters refuse negative pixels. Folding or clipping them would make the noise vary
+    # with the level, and the time spent on stabilizing it would hide a method's own growth.
+    large = (large - large.min()).astype(np.float32)
     height, width = (round(n / 10**0.5) for n in large.shape[-2:])
     tiles = [tile for band in np.split(large, rows, -2) for tile in np.split(band, columns, -1)]
     return {"small": large[..., :height, :width].copy(), "large": large, "stack": np.array(tiles)}
@@ -71,11 +73,11 @@ def sizes(rows: int, columns: int, n_frames: int | None = None) -> dict[str, np.
 def growth() -> Table:
     table = Table(
         "Growth with size",
-        "transform on float32, best of three rounds. The stack holds N images of 64², fewer "
-        "for the slower methods, and for the sequence methods each image is 4 frames. The large "
-        "image has as many pixels as the stack, and the small one a tenth. The ratios are of the "
-        "large to the small in time and memory, and of the stack to the large in time; their "
-        "targets are at most {time}, {memory} and {stack}. PlugAndPlayDeconvolution has "
+        "transform on float32 with white noise, best of three rounds. The stack holds N images of "
+        "64², fewer for the slower methods, and for the sequence methods each image is 4 frames. "
+        "The large image has as many pixels as the stack, and the small one a tenth. The ratios "
+        "are of the large to the small in time and memory, and of the stack to the large in time; "
+        "their targets are at most {time}, {memory} and {stack}. PlugAndPlayDeconvolution has "
         "SlidingDCTFilter as its prior.".format(**LIMITS),
         ["Method", "N", "Large, ms", "Time", "Memory", "Stack", "Target"],
     )
