@@ -23,8 +23,8 @@ from ._arrays.tiles import Shortcut, Tile, Tiling, restore_batch
 from ._parameters import Rule, check_parameters, describe_shared, per_axis
 from .metrics._pooled import pooled_error
 from .metrics._risk import stein_risk
+from .noise._channel import Additive, ChannelNoise, Noises
 from .noise._estimate import fit_noise
-from .noise._law import AdditiveLaw, Law
 from .noise._model import NoiseModel
 
 __all__ = ["Denoiser", "Restorer"]
@@ -70,11 +70,11 @@ class Restorer(TransformerMixin, BaseEstimator):
     def _tiling(self) -> Tiling:
         return Tiling(self._reach())
 
-    def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
+    def _restore_tile(self, tile: Tile, noises: Noises) -> Array:
         """Restore all channels of a tile, given the noise of each."""
         raise NotImplementedError
 
-    def _shortcut(self, laws: Sequence[Law]) -> Shortcut | None:
+    def _shortcut(self, noises: Noises) -> Shortcut | None:
         """A way to the same result without copies, if the method has one under this noise."""
         return None
 
@@ -185,7 +185,7 @@ class Restorer(TransformerMixin, BaseEstimator):
         self.n_channels_in_ = images.n_channels
         if "noise" in vars(self):
             self.noise_ = self._fit_noise(images)
-            self.noise_variance_ = images.per_channel(mean_variances(images, self._laws(images)))
+            self.noise_variance_ = images.per_channel(mean_variances(images, self._noises(images)))
         self._fit(images)
         self._tiling()
         return self
@@ -198,19 +198,19 @@ class Restorer(TransformerMixin, BaseEstimator):
             blurred=self._expects_blur,
         )
 
-    def _laws(self, images: Images) -> list[Law]:
+    def _noises(self, images: Images) -> list[ChannelNoise]:
         if "noise" not in vars(self):
-            return [AdditiveLaw(0.0)] * images.n_channels
-        return self.noise_._laws(images.n_channels, images.ndim)
+            return [Additive(0.0)] * images.n_channels
+        return self.noise_._noises(images.n_channels, images.ndim)
 
     def _transform_images(
         self, images: Images, n_threads: int, origin: Sequence[int] | None = None
     ) -> list[Array]:
-        laws, tiling = self._laws(images), self._tiling()
-        shortcut = self._shortcut(laws)
+        noises, tiling = self._noises(images), self._tiling()
+        shortcut = self._shortcut(noises)
 
         def restore(tile: Tile) -> Array:
-            return self._restore_tile(tile, laws)
+            return self._restore_tile(tile, noises)
 
         return [
             restore_batch(batch, restore, tiling, n_threads, origin, shortcut)
@@ -225,7 +225,7 @@ class Restorer(TransformerMixin, BaseEstimator):
         if not batch.is_lazy:
             return self._transform_images(Images([batch]), self._n_threads())[0]
         tiling, ndim = self._tiling(), len(batch.shape)
-        self._laws(Images([batch]))  # Refuse unlike channels now, and not in a worker.
+        self._noises(Images([batch]))  # Refuse unlike channels now, and not in a worker.
         halo: list[int | None] = [0 if self._can_be_cut() else None, None] + [None] * ndim
         if tiling.reach is not None and self._can_be_cut():
             # Stand-ins for missing pixels look further still. Their far tail hardly matters.
@@ -244,8 +244,8 @@ class Restorer(TransformerMixin, BaseEstimator):
         self, transform: Callable[[Any], Any], images: Images, noise: NoiseModel, seed: int = 0
     ) -> float:
         """Estimate the error of ``transform``, which is this method or a pipeline around it."""
-        laws = noise._laws(images.n_channels, images.ndim)
-        return stein_risk(images.through(transform), images, laws, seed)
+        noises = noise._noises(images.n_channels, images.ndim)
+        return stein_risk(images.through(transform), images, noises, seed)
 
     def _n_threads(self) -> int:
         return thread_count(self.n_jobs)
@@ -255,15 +255,15 @@ class Restorer(TransformerMixin, BaseEstimator):
         return tuple(n // 2 for n in per_axis("size", vars(self)["size"], self.spatial_ndim))
 
 
-def mean_variances(images: Images, laws: Sequence[Law]) -> list[float]:
+def mean_variances(images: Images, noises: Noises) -> list[float]:
     """Each channel's mean noise variance, as observed."""
-    if all(law.is_additive for law in laws):
-        return [law.variance for law in laws]
+    if all(noise.is_additive for noise in noises):
+        return [noise.variance for noise in noises]
     variances = []
-    for pixels, law in zip(images.sample_pixels(), laws, strict=True):
-        law.check(pixels)
-        valid = law.normalize(pixels[~np.isnan(pixels)])
-        variances.append(law.variance_of(valid).mean() / law.scale**2 if len(valid) else 0.0)
+    for pixels, noise in zip(images.sample_pixels(), noises, strict=True):
+        noise.check(pixels)
+        valid = noise.normalize(pixels[~np.isnan(pixels)])
+        variances.append(noise.variance_of(valid).mean() / noise.scale**2 if len(valid) else 0.0)
     return variances
 
 
@@ -274,30 +274,30 @@ class Denoiser(Restorer):
     more: under any other model it runs between a variance-stabilizing transform and its inverse.
     """
 
-    def _restore(self, plane: Array, noise: Law) -> Array:
+    def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
         """The formula, on one channel of a tile."""
         raise NotImplementedError
 
-    def _handles(self, noise: Law) -> bool:
+    def _handles(self, noise: ChannelNoise) -> bool:
         """Whether the formula takes this noise as it is."""
         return noise.is_additive
 
-    def _restore_rows(self, noise: Law) -> Shortcut | None:
+    def _restore_rows(self, noise: ChannelNoise) -> Shortcut | None:
         """The formula as a `Shortcut`, for a method so fast that copying tiles would dominate."""
         return None
 
-    def _shortcut(self, laws: Sequence[Law]) -> Shortcut | None:
-        law, strength = laws[0], self._strength()
-        if not self._handles(law) or (law.scale, law.shift) != (1, 0):
+    def _shortcut(self, noises: Noises) -> Shortcut | None:
+        noise, strength = noises[0], self._strength()
+        if not self._handles(noise) or (noise.scale, noise.shift) != (1, 0):
             return None
-        formula = self._restore_rows(law if strength == 1 else law.stronger(strength))
+        formula = self._restore_rows(noise if strength == 1 else noise.stronger(strength))
         if formula is None:
             return None
 
         def shortcut(image: Array, result: Array, rows: slice) -> float:
             energy = formula(image, result, rows)
             if np.isfinite(energy):
-                law.check(image[rows])
+                noise.check(image[rows])
             return energy
 
         return shortcut
@@ -305,70 +305,70 @@ class Denoiser(Restorer):
     def _strength(self) -> float:
         return vars(self).get("strength", 1.0)
 
-    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array] | Array:
+    def _restore_channels(self, tile: Tile, noises: Noises) -> Sequence[Array] | Array:
         """The formula, for a method that needs more of the tile than one channel's pixels.
 
         Each channel's result may be shaped like its plane, or like `Tile.as_stack` of it.
         """
-        return [self._restore(plane, law) for plane, law in zip(tile.data, laws, strict=True)]
+        return [self._restore(plane, noise) for plane, noise in zip(tile.data, noises, strict=True)]
 
     def _fit_images(self, images: Images) -> Self:
         super()._fit_images(images)
         self._leftover = [1.0]
-        laws = self._laws(images)
-        if any(not (law.is_additive or self._handles(law)) for law in laws):
-            self._leftover = self._measure_leftover(images, laws)
+        noises = self._noises(images)
+        if any(not (noise.is_additive or self._handles(noise)) for noise in noises):
+            self._leftover = self._measure_leftover(images, noises)
         return self
 
-    def _measure_leftover(self, images: Images, laws: Sequence[Law]) -> list[float]:
+    def _measure_leftover(self, images: Images, noises: Noises) -> list[float]:
         """The share of each channel's noise that the method leaves, as the inverse feels it.
 
         The unbiased inverse is made for noise-free values, and would brighten what a mild filter
         gives. The share is chosen so that a simulated flat field keeps its mean.
         """
         pixels = np.nan_to_num(images.sample_pixels(), nan=0.0)
-        levels = [law.normalize(own.mean()) for law, own in zip(laws, pixels, strict=True)]
+        levels = [noise.normalize(own.mean()) for noise, own in zip(noises, pixels, strict=True)]
         flat = np.multiply.outer(levels, np.ones((_FLAT_FIELD_SIDES[images.ndim],) * images.ndim))
-        noisy = np.array([self.noise_._damage(flat, laws, np.random.default_rng(0))])
+        noisy = np.array([self.noise_._damage(flat, noises, np.random.default_rng(0))])
         field = Images([Batch(noisy, noisy, None, 1)])
         (restored,) = self._transform_images(field, self._n_threads())
         shares = []
-        for law, before, after in zip(laws, noisy[0], restored[0], strict=True):
+        for noise, before, after in zip(noises, noisy[0], restored[0], strict=True):
             gap = 0.0
-            if not self._handles(law):
-                gap = law.expected_level(law.stabilize(after)).mean() - after.mean()
-            lost = law.normalize(before).mean() - after.mean()
+            if not self._handles(noise):
+                gap = noise.expected_level(noise.stabilize(after)).mean() - after.mean()
+            lost = noise.normalize(before).mean() - after.mean()
             shares.append(float(np.clip(1 - lost / gap, -1, 1)) if gap else 0.0)
         return shares
 
-    def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
+    def _restore_tile(self, tile: Tile, noises: Noises) -> Array:
         strength = self._strength()
         planes, seen, blanks = [], [], []
-        for plane, law in zip(tile.data, laws, strict=True):
-            law.check(plane)
-            plane, blank = law.normalize(plane), None
-            if self._handles(law):
-                seen.append(law if strength == 1 else law.stronger(strength))
+        for plane, noise in zip(tile.data, noises, strict=True):
+            noise.check(plane)
+            plane, blank = noise.normalize(plane), None
+            if self._handles(noise):
+                seen.append(noise if strength == 1 else noise.stronger(strength))
             else:
-                plane, blank = _set_aside(law, plane, tile)
-                plane = law.stabilize(plane)
-                seen.append(AdditiveLaw(float(strength) ** 2, correlation=law.stable_correlation))
+                plane, blank = _fill_zeros(noise, plane, tile)
+                plane = noise.stabilize(plane)
+                seen.append(Additive(float(strength) ** 2, correlation=noise.stable_correlation))
             planes.append(plane)
             blanks.append(blank)
         results = self._restore_channels(replace(tile, data=_stack(planes)), seen)
         restored = [result.reshape(tile.data.shape[1:]) for result in results]
-        for channel, (law, blank) in enumerate(zip(laws, blanks, strict=True)):
-            if not self._handles(law):
-                leftover = self._leftover[channel % len(self._leftover)]
-                restored[channel] = law.unstabilize(restored[channel], leftover)
+        for channel, (noise, blank) in enumerate(zip(noises, blanks, strict=True)):
+            if not self._handles(noise):
+                residual = self._leftover[channel % len(self._leftover)]
+                restored[channel] = noise.unstabilize(restored[channel], residual)
             if blank is not None:
                 restored[channel][blank] = 0
         return _stack(restored)
 
 
-def _set_aside(law: Law, plane: Array, tile: Tile) -> tuple[Array, Array | None]:
-    """`Law.set_aside`, with no image's stand-ins taken from the one that it is joined to."""
-    pairs = [law.set_aside(image) for image in tile.as_stack(plane)]
+def _fill_zeros(noise: ChannelNoise, plane: Array, tile: Tile) -> tuple[Array, Array | None]:
+    """`fill_zeros`, with no image's stand-ins taken from the one that it is joined to."""
+    pairs = [noise.fill_zeros(image) for image in tile.as_stack(plane)]
     if all(blank is None for _, blank in pairs):
         return plane, None
     blanks = [np.zeros(image.shape, bool) if blank is None else blank for image, blank in pairs]

@@ -99,9 +99,9 @@ def moments(x: Array, radii: Sequence[int]) -> tuple[Array, Array]:
     return _running(x, radii, variance, float(x.flat[0])), variance
 
 
-def lee(x: Array, radii: Sequence[int], law: Sequence[float], scale: float = 1.0) -> Array:
+def lee(x: Array, radii: Sequence[int], curve: Sequence[float], scale: float = 1.0) -> Array:
     """``m + scale * max(1 - noise / v, 0) * (x - m)``, with ``noise`` a quadratic in ``m``."""
-    rule = _rule(x, law, scale)
+    rule = _rule(x, curve, scale)
     if is_small(radii):
         return _scan(x, radii, np.empty(0, x.dtype), rule)
     local, variance = moments(x, radii)
@@ -110,7 +110,12 @@ def lee(x: Array, radii: Sequence[int], law: Sequence[float], scale: float = 1.0
 
 
 def lee_rows(
-    x: Array, out: Array, rows: slice, radii: Sequence[int], law: Sequence[float], scale: float = 1
+    x: Array,
+    out: Array,
+    rows: slice,
+    radii: Sequence[int],
+    curve: Sequence[float],
+    scale: float = 1,
 ) -> float:
     """`lee` in a small box on some rows of an unpadded image, written to the same rows of ``out``.
 
@@ -119,14 +124,14 @@ def lee_rows(
     """
     width = x.shape[1]
     lines = rows.start * width, rows.stop - rows.start, width
-    steps, rule = _steps(tuple(radii), x.shape), _rule(x, law, scale)
+    steps, rule = _steps(tuple(radii), x.shape), _rule(x, curve, scale)
     none = np.empty(0, x.dtype)
     return kernel("window").scan(x.ravel(), out.ravel(), none, lines, steps, radii[1], rule)
 
 
-def _rule(x: Array, law: Sequence[float], scale: float) -> Array:
+def _rule(x: Array, curve: Sequence[float], scale: float) -> Array:
     ceiling = _ceiling(x)
-    halves = [min(value / 2, ceiling) for value in (*law, scale)]
+    halves = [min(value / 2, ceiling) for value in (*curve, scale)]
     return np.array([*halves, np.finfo(x.dtype).tiny], x.dtype)
 
 

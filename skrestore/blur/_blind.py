@@ -22,11 +22,11 @@ from ._support import Shape
 _SCALE_STEP = math.sqrt(0.5)
 _COARSEST_WIDTH = 5
 _ROUNDS = 6
-# The price of one non-zero gradient, for images that span 0 to 1. It falls from round to round,
+# The penalty on one non-zero gradient, for images that span 0 to 1. It falls from round to round,
 # which lets in weaker edges as the kernel improves.
-_FIRST_PRICE = 2e-2
-_LAST_PRICE = 2e-3
-_PRICE_PER_NOISE_VARIANCE = 2.0
+_FIRST_PENALTY = 2e-2
+_LAST_PENALTY = 2e-3
+_PENALTY_PER_NOISE_VARIANCE = 2.0
 _COUPLING_GROWTH = 2.0
 _LAST_COUPLING = 30.0
 _RIDGE = 0.02  # As a share of the energy of the edges.
@@ -46,16 +46,16 @@ _MODEL_ERROR = 1e-4  # The least variance of a blurred gradient about its predic
 def blind_kernel(planes: Sequence[Array], shape: Shape, noise_variance: float) -> Array:
     """The kernel shared by 2-D ``planes`` that span about 0 to 1, with NaN where unknown."""
     n_steps = max(math.ceil(math.log(_COARSEST_WIDTH / max(shape), _SCALE_STEP)), 0)
-    prices = np.geomspace(_FIRST_PRICE, _LAST_PRICE, (n_steps + 1) * _ROUNDS)
+    penalties = np.geomspace(_FIRST_PENALTY, _LAST_PENALTY, (n_steps + 1) * _ROUNDS)
     kernel = np.ones((1, 1))
-    for step, own_prices in zip(range(n_steps, -1, -1), prices.reshape(-1, _ROUNDS), strict=True):
+    for step, rounds in zip(range(n_steps, -1, -1), penalties.reshape(-1, _ROUNDS), strict=True):
         scale = _SCALE_STEP**step
         support = tuple(2 * math.ceil(n // 2 * scale) + 1 for n in shape)
         kernel = _enlarged(kernel, support)
         views = [_View(plane, scale, support) for plane in planes]
-        lowest = _PRICE_PER_NOISE_VARIANCE * noise_variance * scale**2
-        for price in own_prices:
-            moments = [view.moments(kernel, float(max(price, lowest))) for view in views]
+        lowest = _PENALTY_PER_NOISE_VARIANCE * noise_variance * scale**2
+        for penalty in rounds:
+            moments = [view.moments(kernel, float(max(penalty, lowest))) for view in views]
             auto, cross = (np.sum(terms, axis=0) for terms in zip(*moments, strict=True))
             kernel = _centered(_pruned(_solve_kernel(auto, cross, kernel, _RIDGE), _FAINT))
     return _refined(kernel, views, max(_MODEL_ERROR, 2 * noise_variance))
@@ -98,10 +98,10 @@ class _View:
             np.float32
         )
 
-    def moments(self, kernel: Array, price: float) -> tuple[Array, Array]:
+    def moments(self, kernel: Array, penalty: float) -> tuple[Array, Array]:
         """The sharp edges' correlation with themselves and with the blurred ones, by lag."""
         transfer = _transfer(kernel, self.shape)
-        scene = self._sparse_scene(fft.rfft2(self.canvas), transfer, price)
+        scene = self._sparse_scene(fft.rfft2(self.canvas), transfer, penalty)
         predicted = fft.irfft2(fft.rfft2(scene) * transfer, self.shape)
         np.copyto(self.canvas, predicted, where=self.unknown)
         self.edges = _gradients(scene)
@@ -117,13 +117,13 @@ class _View:
             cross[_lags(support, self.shape)],
         )
 
-    def _sparse_scene(self, spectrum: Array, transfer: Array, price: float) -> Array:
-        """Minimize ``|k * x - y|² + price * count(grad x)`` by half-quadratic splitting."""
+    def _sparse_scene(self, spectrum: Array, transfer: Array, penalty: float) -> Array:
+        """Minimize ``|k * x - y|² + penalty * count(grad x)`` by half-quadratic splitting."""
         data, gain = transfer.conj() * spectrum, transfer.real**2 + transfer.imag**2
-        scene, coupling = self.canvas, 2 * price
+        scene, coupling = self.canvas, 2 * penalty
         while coupling < _LAST_COUPLING:
             edges = _gradients(scene)
-            edges *= edges[0] ** 2 + edges[1] ** 2 > price / coupling
+            edges *= edges[0] ** 2 + edges[1] ** 2 > penalty / coupling
             pull = np.roll(edges[0], 1, 0) - edges[0] + np.roll(edges[1], 1, 1) - edges[1]
             update = data + fft.rfft2(coupling * pull)
             update *= 1 / (gain + coupling * self.laplacian)

@@ -54,7 +54,7 @@ def estimate_blur(
     Notes
     -----
     The spectrum of the images (Welch, 1967) is modeled as ``|H|² S + N``, where ``H`` is the
-    blur's transfer function, ``S`` a power law that varies smoothly with direction, and ``N``
+    blur's transfer function, ``S`` a power noise that varies smoothly with direction, and ``N``
     the noise. The blur that maximizes Whittle's (1953) likelihood wins.
 
     Some blur goes unreported: a PSF whose standard deviation is under 0.8 pixels, as in most

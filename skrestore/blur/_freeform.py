@@ -47,7 +47,7 @@ class FreeformBlur(BlurModel):
     Notes
     -----
     The kernel ``k >= 0`` and a cartoon ``x`` of the scene minimize, in turn and from coarse to
-    fine scales, ``|k * x - y|² + price * count(grad x != 0)`` and ``|k * grad x - grad y|²``.
+    fine scales, ``|k * x - y|² + penalty * count(grad x != 0)`` and ``|k * grad x - grad y|²``.
     The kernel is then refined by its likelihood, with the sharp gradients integrated out.
 
     The scene needs strong edges in several directions, and the blur must be the same all over

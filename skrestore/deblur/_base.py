@@ -19,10 +19,10 @@ from ..blur._convolution import Convolution
 from ..blur._estimate import fit_blur
 from ..blur._freeform import FreeformBlur
 from ..blur._model import BlurModel
+from ..noise._channel import Noises
 from ..noise._estimate import fit_noise
 from ..noise._gaussian import GaussianNoise
 from ..noise._image_spectrum import fit_spectrum, welch
-from ..noise._law import Law
 from ..noise._model import NoiseModel
 from ._channel import ChannelModel
 from ._problem import Problem
@@ -76,7 +76,7 @@ class Deconvolver(Restorer):
         if vars(self)["noise"] is not None or covariance is None or not covariance[0, 1:].any():
             return model
         # A blurred color JPEG with no flat area passes its whole texture off as camera noise.
-        noise = mean_variances(images, model._laws(images.n_channels, images.ndim))
+        noise = mean_variances(images, model._noises(images.n_channels, images.ndim))
         if sum(noise) < _MOST_CAMERA_NOISE * np.nanvar(images.sample_pixels(), axis=1).sum():
             return model
         return fit_noise(images, GaussianNoise(correlation="white"))
@@ -84,24 +84,24 @@ class Deconvolver(Restorer):
     def _fit(self, images: Images) -> None:
         self.blur_ = fit_blur(images, self.psf, lambda: self.noise_)
         self.psf_ = self.blur_._kernel(images.ndim)
-        laws = self._laws(images)
-        self._fit_scene(images, laws, _psf_error(self.psf, self.psf_))
+        noises = self._noises(images)
+        self._fit_scene(images, noises, _psf_error(self.psf, self.psf_))
         self._fit_problems(
-            self._problems(self._typical_tile(images), partial(self._models_for, laws))
+            self._problems(self._typical_tile(images), partial(self._models_for, noises))
         )
 
-    def _fit_scene(self, images: Images, laws: Sequence[Law], psf_error: float) -> None:
+    def _fit_scene(self, images: Images, noises: Noises, psf_error: float) -> None:
         """Measure each channel's scale, spectrum, mean noise and saturation level."""
         self._least_variance = (psf_error * self.strength) ** 2
         crops = images.crops(_MOST_FITTED_PIXELS)
         blur = signal.correlate(self.psf_, self.psf_)
         self._units, self._spectra, self._variances, self._ceilings = [], [], [], []
-        variances = mean_variances(images, laws)
-        for channel, (law, variance) in enumerate(zip(laws, variances, strict=True)):
-            planes = [law.normalize(crop[channel].astype(float)) for crop in crops]
+        variances = mean_variances(images, noises)
+        for channel, (noise, variance) in enumerate(zip(noises, variances, strict=True)):
+            planes = [noise.normalize(crop[channel].astype(float)) for crop in crops]
             known = [~np.isnan(plane) for plane in planes]
             values = np.concatenate([p[k] for p, k in zip(planes, known, strict=True)])
-            variance *= (law.scale * self.strength) ** 2
+            variance *= (noise.scale * self.strength) ** 2
             unit = float(np.sqrt(max(values.var(), variance))) if len(values) else 0.0
             # Rounding alone makes a constant vary a little.
             peak = float(abs(values).max(initial=0))
@@ -110,9 +110,9 @@ class Deconvolver(Restorer):
             for plane in planes:
                 fill_missing(plane)
             observed = welch([p / unit for p in planes], _SEGMENT_SIDES[images.ndim], known)
-            noise = variance / unit**2 * observed.expected(law.correlation)
+            power = variance / unit**2 * observed.expected(noise.correlation)
             self._spectra.append(
-                fit_spectrum(observed, noise, observed.expected(blur)).coefficients
+                fit_spectrum(observed, power, observed.expected(blur)).coefficients
             )
             self._units.append(unit)
             self._variances.append(variance / unit**2)
@@ -135,21 +135,21 @@ class Deconvolver(Restorer):
         return Tiling(reach, padded=False, period=PERIOD, pixels=1 << 23, threaded=True)
 
     def _models_for(
-        self, laws: Sequence[Law], shape: tuple[int, ...], dtype: np.dtype, n_threads: int
+        self, noises: Noises, shape: tuple[int, ...], dtype: np.dtype, n_threads: int
     ) -> list[ChannelModel]:
-        if len(self._units) not in (1, len(laws)):
+        if len(self._units) not in (1, len(noises)):
             raise ValueError(
                 f"{type(self).__name__} was fitted on {len(self._units)} channels, but the image "
-                f"has {len(laws)}. Fit on images with the same channels, and check channel_axis."
+                f"has {len(noises)}. Fit on images with the same channels, and check channel_axis."
             )
         gap, wrap = self._gaps[len(shape)], self.boundary == "wrap"
         operator = Convolution(self.psf_, shape, dtype, gap=gap, wrap=wrap, n_threads=n_threads)
         fitted = cycle(zip(self._units, self._variances, self._spectra, strict=True))
         return [
             ChannelModel(
-                operator, unit, law, variance, self.strength, spectrum, self._least_variance
+                operator, unit, noise, variance, self.strength, spectrum, self._least_variance
             )
-            for law, (unit, variance, spectrum) in zip(laws, fitted, strict=False)
+            for noise, (unit, variance, spectrum) in zip(noises, fitted, strict=False)
         ]
 
     def _problems(self, tile: Tile, models_for: Models) -> list[Problem]:
@@ -159,8 +159,8 @@ class Deconvolver(Restorer):
         dtype = tile.data.dtype if is_coarse else np.dtype(np.float64)
         problems = []
         for channel, model in enumerate(models_for(tile.data.shape[1:], dtype, tile.n_threads)):
-            model.law.check(tile.data[channel])
-            values = model.law.normalize(tile.data[channel].astype(dtype, copy=False))
+            model.noise.check(tile.data[channel])
+            values = model.noise.normalize(tile.data[channel].astype(dtype, copy=False))
             known = ~self._saturated_rim(values, self._ceilings[channel % len(self._ceilings)])
             if tile.missing is not None:
                 known &= ~tile.missing[channel]
@@ -180,7 +180,7 @@ class Deconvolver(Restorer):
         self, images: Images, n_threads: int, origin: Sequence[int] | None = None
     ) -> list[Array]:
         # Setting a model up takes longer than using it, so a run of like tiles shares one.
-        models_for = lru_cache(maxsize=1)(partial(self._models_for, self._laws(images)))
+        models_for = lru_cache(maxsize=1)(partial(self._models_for, self._noises(images)))
         restore, tiling = partial(self._restore_under, models_for), self._tiling()
         return [
             restore_batch(batch, restore, tiling, 1 if self._is_brief(batch) else n_threads, origin)
@@ -191,8 +191,8 @@ class Deconvolver(Restorer):
         """Whether each step on these images is too short for threads to help."""
         return math.prod(batch.shape) < LEAST_THREADED_PIXELS
 
-    def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
-        return self._restore_under(partial(self._models_for, laws), tile)
+    def _restore_tile(self, tile: Tile, noises: Noises) -> Array:
+        return self._restore_under(partial(self._models_for, noises), tile)
 
     def _restore_under(self, models_for: Models, tile: Tile) -> Array:
         problems = self._problems(tile, models_for)
@@ -208,18 +208,18 @@ class Deconvolver(Restorer):
         # The yardstick takes the PSF from this step, and nothing else that a search may vary.
         judge = Deconvolver()
         judge.psf_, judge.boundary, judge.strength = self.psf_, self.boundary, 1.0
-        laws = noise._laws(images.n_channels, images.ndim)
-        judge._fit_scene(images, laws, psf_error=0.0)
-        judge._ceilings = [np.inf] * len(laws)
+        noises = noise._noises(images.n_channels, images.ndim)
+        judge._fit_scene(images, noises, psf_error=0.0)
+        judge._ceilings = [np.inf] * len(noises)
 
         def problems_of(image: Array) -> list[Problem]:
             missing, filled = np.isnan(image), image.astype(float)
             for plane in filled:
                 fill_missing(plane)
             tile = Tile(filled, (), missing, self._n_threads())
-            return judge._problems(tile, partial(judge._models_for, laws))
+            return judge._problems(tile, partial(judge._models_for, noises))
 
-        return projected_risk(images.through(transform), images, laws, problems_of, seed)
+        return projected_risk(images.through(transform), images, noises, problems_of, seed)
 
 
 def _psf_error(psf: Any, kernel: Array) -> float:

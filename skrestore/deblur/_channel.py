@@ -12,9 +12,9 @@ from scipy import fft
 
 from .._arrays.images import Array
 from ..blur._convolution import Convolution
+from ..noise._channel import ChannelNoise
 from ..noise._correlation import spectrum
 from ..noise._image_spectrum import _LOG_LIMIT, _PIVOT
-from ..noise._law import Law
 from ._bands import Bands
 
 # No image matches its blur model more closely than this share of its variance.
@@ -32,7 +32,7 @@ class ChannelModel:
     operator : Convolution
     unit : float
         What 1 is in the image's own units.
-    law : Law
+    noise : ChannelNoise
         The noise, in the image's own units and without ``strength``.
     variance : float
         The noise's mean variance, with ``strength``.
@@ -45,7 +45,7 @@ class ChannelModel:
 
     operator: Convolution
     unit: float
-    law: Law
+    noise: ChannelNoise
     variance: float
     strength: float
     coefficients: Array
@@ -60,8 +60,8 @@ class ChannelModel:
 
     def variance_at(self, level: Array) -> Array:
         """The noise's variance at each level, with ``strength``."""
-        noise = self.law.variance_at(level * self.unit) * (self.strength / self.unit) ** 2
-        return np.maximum(noise, self.least_variance)
+        variance = self.noise.variance_at(level * self.unit) * (self.strength / self.unit) ** 2
+        return np.maximum(variance, self.least_variance)
 
     @cached_property
     def signal_power(self) -> Array:
@@ -76,7 +76,7 @@ class ChannelModel:
     def noise_power(self) -> Array:
         """The noise's spectrum on the canvas, above zero wherever the blur weakens the image."""
         # A measured spectrum is least sure where it is lowest, and deblurring magnifies it there.
-        shape = np.maximum(spectrum(self.law.correlation, self.operator.shape), 0.03)
+        shape = np.maximum(spectrum(self.noise.correlation, self.operator.shape), 0.03)
         power = _LEAST_NOISE * np.maximum(1 - self.operator.power, 1e-20)
         power += np.maximum(self.variance * shape, self.least_variance).astype(power.dtype)
         return power

@@ -5,7 +5,7 @@ variance. So the error is weighed by a filter that fades there. The score ranks 
 one PSF; it is not their mean squared error.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
@@ -13,7 +13,7 @@ from scipy import ndimage
 from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
 from ..metrics._risk import as_observed, draw_noise, normalized
-from ..noise._law import Law
+from ..noise._channel import Noises
 from ._problem import Problem
 
 # The weighing filter is Wiener's with this share of the noise: bolder than any good candidate.
@@ -24,18 +24,18 @@ _PROBE_SIZE = 0.1
 def projected_risk(
     restore: Callable[[Images], Images],
     images: Images,
-    laws: Sequence[Law],
+    noises: Noises,
     problems_of: Callable[[Array], list[Problem]],
     seed: int,
 ) -> float:
     """Estimate ``mean((M H (f(y) - x))²)``, for a regularized inverse ``M`` of the blur ``H``."""
-    noisy = [normalized(image, laws) for image in images]
+    noisy = [normalized(image, noises) for image in images]
     origin = (0,) * images.ndim
-    noises = [draw_noise(y, laws, seed + i * len(laws), origin) for i, y in enumerate(noisy)]
-    moved = [y + _PROBE_SIZE * n for y, n in zip(noisy, noises, strict=True)]
-    plain, probed = (restore(as_observed(images, ys, laws, True)) for ys in (noisy, moved))
+    probes = [draw_noise(y, noises, seed + i * len(noises), origin) for i, y in enumerate(noisy)]
+    moved = [y + _PROBE_SIZE * n for y, n in zip(noisy, probes, strict=True)]
+    plain, probed = (restore(as_observed(images, ys, noises, True)) for ys in (noisy, moved))
     total, count = 0.0, 0
-    for image, *rest in zip(images, noises, plain, probed, strict=True):
+    for image, *rest in zip(images, probes, plain, probed, strict=True):
         for problem, noise, before, after in zip(problems_of(image), *rest, strict=True):
             total += _risk_sum(problem, noise, before, after) * problem.model.unit**2
             count += int(problem.known.sum())

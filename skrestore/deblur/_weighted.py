@@ -52,7 +52,7 @@ def noise_precision(problem: Problem) -> Array:
     gain = abs(model.wiener_response) ** 2
     mean = dot(gain, model.noise_power) / max(float(gain.sum(dtype=float)), 1e-300)
     precision = problem.known / max(mean, _LEAST_NOISE)
-    if model.variance and not model.law.is_additive:
+    if model.variance and not model.noise.is_additive:
         # Weights from single noisy values would favor the dark ones.
         shares = model.variance_at(ndimage.uniform_filter(problem.observed, 5)) / model.variance
         precision /= np.maximum(shares, 0.05)

@@ -64,7 +64,7 @@ class WienerDeconvolution(Deconvolver):
     Notes
     -----
     The response is ``H* / (|H|² + N / S)``, where ``N`` is the noise's spectrum and ``S`` a power
-    law fitted to the image through the blur. A regularizer ``L`` replaces ``N / S`` by
+    noise fitted to the image through the blur. A regularizer ``L`` replaces ``N / S`` by
     ``weight * |L|²``, with the weight whose expected error under ``N`` and ``S`` is least.
 
     Examples

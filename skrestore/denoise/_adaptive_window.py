@@ -11,7 +11,7 @@ from .._arrays.threads import short_spans
 from .._ext import kernel
 from .._parameters import MAX_VISITED_PIXELS, Rule, number
 from ..base import Denoiser
-from ..noise._law import Law
+from ..noise._channel import ChannelNoise
 from ._radar import kuan_weight
 
 
@@ -92,10 +92,10 @@ class AdaptiveWindowFilter(Denoiser):
     def _reach(self) -> tuple[int, ...]:
         return self._radii()
 
-    def _handles(self, noise: Law) -> bool:
+    def _handles(self, noise: ChannelNoise) -> bool:
         return noise.coefficients is not None
 
-    def _restore(self, plane: Array, noise: Law) -> Array:
+    def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
         assert noise.coefficients is not None
         spare = 3 - plane.ndim
         strides = box.flat_strides((1,) * spare + plane.shape)

@@ -5,8 +5,8 @@ from scipy import fft
 
 from .._arrays.images import Array
 from .._ext import kernel
+from ..noise._channel import ChannelNoise
 from ..noise._correlation import in_basis
-from ..noise._law import Law
 
 _SIDE = 8
 _DEPTH = 4
@@ -32,7 +32,11 @@ def sliding_reach(ndim: int, wiener: bool = True) -> tuple[int, ...]:
 
 
 def sliding_dct(
-    padded: Array, law: Law, wiener: bool = True, floor: float = 1e-4, caution: float = 1.0
+    padded: Array,
+    noise: ChannelNoise,
+    wiener: bool = True,
+    floor: float = 1e-4,
+    caution: float = 1.0,
 ) -> Array:
     """Denoise a signal, image or volume under additive noise; ``wiener`` adds the second pass.
 
@@ -41,10 +45,10 @@ def sliding_dct(
     noise than ``floor`` times the noisiest. Where the finest frequencies have much less noise than
     the others, theirs is multiplied by up to ``caution``.
     """
-    sigma = float(law.variance) ** 0.5
+    sigma = float(noise.variance) ** 0.5
     if sigma <= float(np.finfo(padded.dtype).eps) / 4 * max(padded.max(), -padded.min()):
         return padded.copy()
-    variances = in_basis(law.correlation, [_DCT[side] for side in _sides(padded.ndim)])
+    variances = in_basis(noise.correlation, [_DCT[side] for side in _sides(padded.ndim)])
     fineness = np.indices(variances.shape)[-2:].max(axis=0)
     raised = variances * np.interp(fineness, _FINE, (1, caution))
     variances = np.maximum(variances, np.minimum(raised, _MOST_RAISED * variances.max()))

@@ -1,6 +1,5 @@
 """What the filters that run the sliding DCT share: its scales, and the camera's allowances."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from .._arrays.images import Array, Images
 from .._arrays.threads import run
 from .._arrays.tiles import Tiling
-from ..noise._law import Law
+from ..noise._channel import Noises
 from ._block_shrinkage import PERIOD, sliding_dct, sliding_reach
 from ._coarse_scales import across_scales, coarse_reach, coarse_scales
 from ._joint import JointDenoiser
@@ -28,11 +27,13 @@ class BlockwiseDenoiser(JointDenoiser):
 
     def _fit(self, images: Images) -> None:
         super()._fit(images)
-        laws = self._laws(images) if self.basis_ is None else self._component_laws(images.ndim)
-        self._n_scales = max(coarse_scales(law, images.ndim) for law in laws)
+        noises = (
+            self._noises(images) if self.basis_ is None else self._component_noises(images.ndim)
+        )
+        self._n_scales = max(coarse_scales(noise, images.ndim) for noise in noises)
         covariance = self.noise_._covariance(images.n_channels, images.ndim)
         # Noise that colors share has been through a camera's processing.
-        self._is_processed = covariance is not None and len(laws) == 3 and covariance[0, 1].any()
+        self._is_processed = covariance is not None and len(noises) == 3 and covariance[0, 1].any()
 
     def _dct_tiling(self) -> Tiling:
         reach = tuple(coarse_reach(r, self._n_scales) for r in sliding_reach(self.spatial_ndim))
@@ -41,14 +42,14 @@ class BlockwiseDenoiser(JointDenoiser):
     def _strength(self) -> float:
         return self.strength * (_CAMERA_STRENGTH if self._is_processed else 1.0)
 
-    def _dct_of_padded(self, components: Array, laws: Sequence[Law], n_threads: int) -> Array:
+    def _dct_of_padded(self, components: Array, noises: Noises, n_threads: int) -> Array:
         one_scale = partial(sliding_dct, caution=_CAUTION)
         if self._is_processed:
             one_scale = partial(one_scale, floor=_CAMERA_FLOOR)
 
         def restore(c: int) -> Array:
-            n_scales = min(coarse_scales(laws[c], components[c].ndim), self._n_scales)
-            return across_scales(one_scale, components[c], laws[c], n_scales)
+            n_scales = min(coarse_scales(noises[c], components[c].ndim), self._n_scales)
+            return across_scales(one_scale, components[c], noises[c], n_scales)
 
-        results = run(restore, range(len(laws)), n_threads)
+        results = run(restore, range(len(noises)), n_threads)
         return results[0][None] if len(results) == 1 else np.stack(results)

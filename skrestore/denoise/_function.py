@@ -8,7 +8,7 @@ from .._arrays.images import Array, Images
 from .._arrays.tiles import Tiling
 from .._parameters import MAX_WINDOW, Rule, integer, optional
 from ..base import Denoiser
-from ..noise._law import Law
+from ..noise._channel import ChannelNoise
 from ._member import same_shape
 
 
@@ -134,10 +134,10 @@ class FunctionDenoiser(Denoiser):
         reach = None if self.reach is None else (self.reach,) * self.spatial_ndim
         return Tiling(reach, padded=False, pixels=1 << 19)
 
-    def _handles(self, noise: Law) -> bool:
+    def _handles(self, noise: ChannelNoise) -> bool:
         return noise.is_additive or self.sigma_keyword is None
 
-    def _restore(self, plane: Array, noise: Law) -> Array:
+    def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
         sigma = noise.variance**0.5 if self.sigma_keyword else 1.0
         if sigma == 0:  # Nothing to remove, and many functions would divide by it.
             return plane

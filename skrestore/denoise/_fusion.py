@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -13,7 +12,7 @@ from .._arrays.probe import draw_seed
 from .._arrays.tiles import Tile, Tiling, restore_batch
 from .._parameters import Rule, per_axis
 from ..base import Denoiser
-from ..noise._law import Law
+from ..noise._channel import ChannelNoise, Noises
 from ._cells import CELL, cell_sums, spread, window_reach, window_sums
 from ._member import fit_member, member_rule, tiling_around
 from ._response import respond
@@ -181,7 +180,7 @@ class Fusion(Denoiser):
                 )
         return super().set_params(**params)
 
-    def _handles(self, noise: Law) -> bool:
+    def _handles(self, noise: ChannelNoise) -> bool:
         return True
 
     def _fit(self, images: Images) -> None:
@@ -196,15 +195,15 @@ class Fusion(Denoiser):
 
     def _global_weights(self, images: Images) -> Array:
         """Per channel, the weight of each member and then of the noisy image."""
-        laws = [law.stronger(self.strength) for law in self._laws(images)]
+        noises = [noise.stronger(self.strength) for noise in self._noises(images)]
         n = len(self.estimators_)
         equal = np.append(np.full(n, 1 / n), 0)
-        totals = np.zeros((len(laws), n + 1, n + 3))
-        counts = np.zeros(len(laws))
+        totals = np.zeros((len(noises), n + 1, n + 3))
+        counts = np.zeros(len(noises))
 
         def collect(tile: Tile) -> Array:
-            data = np.stack([law.normalize(x) for law, x in zip(laws, tile.data, strict=True)])
-            candidates = self._candidates(replace(tile, data=data), laws)
+            data = np.stack([n.normalize(x) for n, x in zip(noises, tile.data, strict=True)])
+            candidates = self._candidates(replace(tile, data=data), noises)
             for c, (results, responses, valid) in enumerate(candidates):
                 cells = _equations(results, responses, valid, equal)[2]
                 totals[c] += cells.reshape(-1, n + 1, n + 3).sum(axis=0)
@@ -215,7 +214,7 @@ class Fusion(Denoiser):
             batch = Batch(crop, crop[None], None, 0)
             restore_batch(batch, collect, Tiling(None), self._n_threads())
         steps = np.array(
-            [_solve(*own, _GLOBAL_SPREAD) for own in zip(totals, counts, laws, strict=True)]
+            [_solve(*own, _GLOBAL_SPREAD) for own in zip(totals, counts, noises, strict=True)]
         )
         return equal + steps - steps.sum(axis=1, keepdims=True) * equal
 
@@ -226,29 +225,29 @@ class Fusion(Denoiser):
         around = tiling_around(self.estimators_, [window_reach(size) for size in self._sizes()])
         return replace(around, period=math.lcm(around.period, CELL))
 
-    def _candidates(self, tile: Tile, laws: Sequence[Law]) -> list[tuple[Array, Array, Array]]:
+    def _candidates(self, tile: Tile, noises: Noises) -> list[tuple[Array, Array, Array]]:
         """Per channel: all results with the noisy image last, their responses, and what counts."""
-        results, responses = respond([*self.estimators_, np.asarray], tile, laws, self._seed)
+        results, responses = respond([*self.estimators_, np.asarray], tile, noises, self._seed)
         valid = np.ones(tile.data.shape, bool) if tile.missing is None else ~tile.missing
         arrays = np.stack(results, 1), np.stack(responses, 1), valid
         return list(zip(*map(tile.as_stack, arrays), strict=True))
 
-    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> list[Array]:
-        if len(laws) != len(self._weights):
+    def _restore_channels(self, tile: Tile, noises: Noises) -> list[Array]:
+        if len(noises) != len(self._weights):
             raise ValueError(
-                f"The weights were fitted to {len(self._weights)} channels, but X has {len(laws)}. "
+                f"The weights are for {len(self._weights)} channels, but X has {len(noises)}. "
                 "Fit again, on images like X."
             )
         fused = []
-        for (results, responses, valid), law, weights in zip(
-            self._candidates(tile, laws), laws, self._weights, strict=True
+        for (results, responses, valid), noise, weights in zip(
+            self._candidates(tile, noises), noises, self._weights, strict=True
         ):
             if not responses[-1].any():
                 fused.append(results[-1])
                 continue
             blend, departures, cells = _equations(results, responses, valid, weights)
             counts = window_sums(cell_sums(valid), self._sizes())
-            steps = _solve(window_sums(cells, self._sizes()), counts, law, _LOCAL_SPREAD)
+            steps = _solve(window_sums(cells, self._sizes()), counts, noise, _LOCAL_SPREAD)
             for k, departure in enumerate(departures):
                 blend += spread(steps[..., k].astype(blend.dtype), blend.shape) * departure
             fused.append(blend)
@@ -280,7 +279,7 @@ def _equations(
     return noisy + shift, departures, cells
 
 
-def _solve(equations: Array, counts: Any, noise: Law, expected_step: float) -> Array:
+def _solve(equations: Array, counts: Any, noise: ChannelNoise, expected_step: float) -> Array:
     """How much of each departure to add, given a Gaussian prior of width ``expected_step``."""
     n = equations.shape[-2]
     gram, right, variance = equations[..., :n], equations[..., n], equations[..., 0, n + 1]

@@ -1,6 +1,5 @@
 """One pass over an image: gather similar patches into groups, filter each, and average."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,8 @@ import numpy as np
 from .._arrays.images import Array
 from .._arrays.threads import run
 from .._ext import kernel
+from ..noise._channel import ChannelNoise, Noises
 from ..noise._correlation import at_lags
-from ..noise._law import Law
 
 PATCH = 8
 STEP = 4
@@ -39,7 +38,7 @@ def pass_reach(radius: int) -> int:
 
 
 def filter_pass(
-    noisy: Array, pilot: Array, step: Pass, laws: Sequence[Law], radius: int, n_threads: int
+    noisy: Array, pilot: Array, step: Pass, noises: Noises, radius: int, n_threads: int
 ) -> Array:
     """Filter ``(component, row, column)`` float32 values, whose sides are multiples of ``STEP``.
 
@@ -50,7 +49,7 @@ def filter_pass(
     noisy, pilot = (np.pad(a, margins, constant_values=_OUTSIDE) for a in (noisy, pilot))
     width = noisy.shape[2]
     n_rows, n_columns = height // STEP - 1, inner_width // STEP - 1
-    filters = [_filter_for(law, step) for law in laws]
+    filters = [_filter_for(noise, step) for noise in noises]
 
     def band(first_row: int) -> Array:
         rows, top = min(_BAND_ROWS, n_rows - first_row), first_row * STEP
@@ -91,11 +90,11 @@ def _aligned_scratch() -> Array:
     return memory[start : start + 5 * size].reshape(5, size)
 
 
-def _filter_for(law: Law, step: Pass) -> tuple[float, float, Array]:
-    energy = PATCH**2 * law.variance
-    if law.correlation is None:
+def _filter_for(noise: ChannelNoise, step: Pass) -> tuple[float, float, Array]:
+    energy = PATCH**2 * noise.variance
+    if noise.correlation is None:
         return step.gain * energy, step.ridge * energy, _NO_COVARIANCE
     pixels = np.indices((PATCH, PATCH)).reshape(2, -1).T
-    covariance = step.gain * law.variance * at_lags(law.correlation, pixels[:, None] - pixels)
+    covariance = step.gain * noise.variance * at_lags(noise.correlation, pixels[:, None] - pixels)
     # The small ridge outweighs any negative power that a correlation cut short may have.
     return 0.0, step.ridge * energy, covariance.astype(np.float32).ravel()

@@ -7,8 +7,8 @@ import numpy as np
 from .._arrays.images import Array, Images
 from .._arrays.tiles import Tile
 from ..base import Denoiser
+from ..noise._channel import Additive, ChannelNoise, Noises
 from ..noise._correlation import at_lags
-from ..noise._law import AdditiveLaw, Law
 
 # Color channels share much of their detail, even in a vivid picture. Below these correlations, on
 # average and for any pair, they are different stains or bands, and mixing them would print a ghost
@@ -23,7 +23,7 @@ class JointDenoiser(Denoiser):
 
     joint_channels: bool
 
-    def _restore_components(self, components: Array, laws: Sequence[Law], n_threads: int) -> Array:
+    def _restore_components(self, components: Array, noises: Noises, n_threads: int) -> Array:
         """The formula, on ``(component, *space)`` values under additive noise of sigma near 1.
 
         There is one component, or one per channel with most of the image in the first.
@@ -34,37 +34,37 @@ class JointDenoiser(Denoiser):
         self.basis_ = None
         if self.joint_channels and images.n_channels == 3:
             covariance = self.noise_._covariance(3, images.ndim)
-            self.basis_ = _choose_basis(images, self._laws(images), covariance)
+            self.basis_ = _choose_basis(images, self._noises(images), covariance)
 
-    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array] | Array:
-        sigmas = [law.variance**0.5 for law in laws]
+    def _restore_channels(self, tile: Tile, noises: Noises) -> Sequence[Array] | Array:
+        sigmas = [noise.variance**0.5 for noise in noises]
         # Noise that is lost in the rounding of the pixels is no noise.
         floor = float(np.finfo(tile.data.dtype).eps) / 4
         is_noisy = [s > floor * float(abs(x).max()) for s, x in zip(sigmas, tile.data, strict=True)]
-        if self.basis_ is not None and len(laws) == 3 and all(is_noisy):
+        if self.basis_ is not None and len(noises) == 3 and all(is_noisy):
             into = (self.basis_.T / sigmas).astype(tile.data.dtype)
             back = (self.basis_.T * sigmas).T.astype(tile.data.dtype)
-            components, seen = _mix(into, tile.data), self._component_laws(tile.data.ndim - 1)
+            components, seen = _mix(into, tile.data), self._component_noises(tile.data.ndim - 1)
             return _mix(back, self._restore_components(components, seen, tile.n_threads))
         results = list(tile.data)
         for c in map(int, np.flatnonzero(is_noisy)):
-            unit = AdditiveLaw(1.0, correlation=laws[c].correlation)
+            unit = Additive(1.0, correlation=noises[c].correlation)
             scaled = tile.data[c : c + 1] / sigmas[c]
             results[c] = self._restore_components(scaled, [unit], tile.n_threads)[0] * sigmas[c]
         return results
 
-    def _component_laws(self, ndim: int) -> list[Law]:
+    def _component_noises(self, ndim: int) -> list[ChannelNoise]:
         covariance = self.noise_._covariance(3, ndim)
         if covariance is None:
-            return [AdditiveLaw(1.0)] * 3
+            return [Additive(1.0)] * 3
         assert self.basis_ is not None
         # JPEG leaves flat areas, where noise is measured, with hardly any of their color noise.
         least = _LEAST_COLOR_NOISE if covariance[0, 1].any() else 0.0
-        laws: list[Law] = []
+        noises: list[ChannelNoise] = []
         for lags in np.einsum("ik,jk,ij...->k...", self.basis_, self.basis_, covariance):
             variance = max(float(at_lags(lags, np.zeros(ndim, int))), 1e-6)
-            laws.append(AdditiveLaw(max(variance, least), correlation=lags / variance))
-        return laws
+            noises.append(Additive(max(variance, least), correlation=lags / variance))
+        return noises
 
 
 def _mix(matrix: Array, planes: Array) -> Array:
@@ -72,13 +72,13 @@ def _mix(matrix: Array, planes: Array) -> Array:
     return np.einsum("ij,j...->i...", matrix, planes)
 
 
-def _choose_basis(images: Images, laws: Sequence[Law], covariance: Array | None) -> Array | None:
+def _choose_basis(images: Images, noises: Noises, covariance: Array | None) -> Array | None:
     """The principal axes of the detail, as columns; ``None`` if the channels should stay apart."""
     products = np.zeros((3, 3))
     for image in images.crops(1 << 19):
         coarse = _binned(image)
         stable = np.array(
-            [law.stabilize(law.normalize(x)) for law, x in zip(laws, coarse, strict=True)]
+            [n.stabilize(n.normalize(x)) for n, x in zip(noises, coarse, strict=True)]
         )
         for axis in range(1, stable.ndim):
             detail = np.diff(stable, axis=axis).reshape(3, -1)

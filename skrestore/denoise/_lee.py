@@ -11,8 +11,8 @@ from .._arrays.images import Array
 from .._arrays.tiles import Shortcut, Tiling
 from .._ext import kernel
 from ..base import Denoiser
+from ..noise._channel import ChannelNoise
 from ..noise._correlation import along, with_center, within_box
-from ..noise._law import Law
 from ._cascade import cascade_reach, lines
 
 
@@ -92,22 +92,22 @@ class LeeFilter(Denoiser):
         # The cascade holds four arrays the size of a tile, where the box holds two.
         return Tiling(self._reach(), pixels=Tiling.pixels // (2 if self.directional else 1))
 
-    def _handles(self, noise: Law) -> bool:
+    def _handles(self, noise: ChannelNoise) -> bool:
         return noise.is_additive if self.directional else noise.coefficients is not None
 
-    def _restore(self, plane: Array, noise: Law) -> Array:
+    def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
         if self.directional:
             return lee_cascade(plane, self._radii(), noise)
-        return box.lee(plane, self._radii(), law_in_box(noise, self._radii()))
+        return box.lee(plane, self._radii(), curve_in_box(noise, self._radii()))
 
-    def _restore_rows(self, noise: Law) -> Shortcut | None:
+    def _restore_rows(self, noise: ChannelNoise) -> Shortcut | None:
         radii = self._radii()
         if self.directional or not box.is_small(radii):
             return None
-        return partial(box.lee_rows, radii=radii, law=law_in_box(noise, radii))
+        return partial(box.lee_rows, radii=radii, curve=curve_in_box(noise, radii))
 
 
-def law_in_box(noise: Law, radii: Sequence[int]) -> list[float]:
+def curve_in_box(noise: ChannelNoise, radii: Sequence[int]) -> list[float]:
     """The noise's coefficients, lowered by as much as correlation lowers a box's variance."""
     assert noise.coefficients is not None
     sizes = [2 * radius + 1 for radius in radii]
@@ -117,7 +117,7 @@ def law_in_box(noise: Law, radii: Sequence[int]) -> list[float]:
     return [seen * coefficient for coefficient in noise.coefficients]
 
 
-def lee_cascade(plane: Array, radii: Sequence[int], noise: Law) -> Array:
+def lee_cascade(plane: Array, radii: Sequence[int], noise: ChannelNoise) -> Array:
     """Chan's cascade of Lee filters under additive noise. It overwrites the padded ``plane``."""
     source, target = plane.ravel(), np.empty(plane.size, plane.dtype)
     variance, left = np.full_like(source, noise.variance), np.empty_like(source)

@@ -12,8 +12,8 @@ from .._arrays.tiles import Tile, Tiling
 from .._ext import kernel
 from .._parameters import MAX_VISITED_PIXELS, Rule, number
 from ..base import Denoiser
+from ..noise._channel import ChannelNoise, Noises
 from ..noise._correlation import along
-from ..noise._law import Law
 
 # By number of axes, the width of the blocks in which the weights learn without a restart.
 _BLOCK = {1: 1024, 2: 32, 3: 12}
@@ -104,9 +104,9 @@ class LMSFilter(Denoiser):
         self.n_jobs = n_jobs
 
     def _fit(self, images: Images) -> None:
-        laws = self._laws(images)
+        noises = self._noises(images)
         self.delay_ = tuple(
-            max(_delay(law, axis) for law in laws)
+            max(_delay(noise, axis) for noise in noises)
             for axis in np.eye(images.ndim, dtype=int).tolist()
         )
 
@@ -121,13 +121,13 @@ class LMSFilter(Denoiser):
         # A padded tile would spend most of a small image's time learning on its reflections.
         return Tiling(self._reach(), padded=False, period=_BLOCK[self.spatial_ndim], stackable=True)
 
-    def _handles(self, noise: Law) -> bool:
+    def _handles(self, noise: ChannelNoise) -> bool:
         return noise.coefficients is not None
 
-    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array]:
+    def _restore_channels(self, tile: Tile, noises: Noises) -> Sequence[Array]:
         radii = (_ERROR_RADIUS[self.spatial_ndim],) * self.spatial_ndim
         restored = []
-        for stack, noise in zip(tile.as_stack(tile.data), laws, strict=True):
+        for stack, noise in zip(tile.as_stack(tile.data), noises, strict=True):
             errors = self._errors(stack)
             expected: Array | float = noise.variance
             if not noise.is_additive:
@@ -162,7 +162,7 @@ class LMSFilter(Denoiser):
         return errors[:, *(slice(span, span + length) for span, length in axes)]
 
 
-def _delay(noise: Law, axis: Sequence[int]) -> int:
+def _delay(noise: ChannelNoise, axis: Sequence[int]) -> int:
     """The first lag along an axis at which the noise is nearly independent."""
     if noise.correlation is None:
         return 1

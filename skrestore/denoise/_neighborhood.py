@@ -13,7 +13,7 @@ from .._arrays.threads import short_spans
 from .._ext import kernel
 from .._parameters import MAX_VISITED_PIXELS, Rule, integer, number, odd_width
 from ..base import Denoiser
-from ..noise._law import Law
+from ..noise._channel import ChannelNoise
 from ._radar import kuan, kuan_weight
 
 
@@ -123,10 +123,10 @@ class AdaptiveNeighborhoodFilter(Denoiser):
         pairs = zip(self._radii(), self._pilot_radii(), strict=True)
         return tuple(int(self.n_iter) * (region + pilot) for region, pilot in pairs)
 
-    def _handles(self, noise: Law) -> bool:
+    def _handles(self, noise: ChannelNoise) -> bool:
         return noise.coefficients is not None
 
-    def _restore(self, plane: Array, noise: Law) -> Array:
+    def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
         for _ in range(self.n_iter):
             pilot = kuan(plane, self._pilot_radii(), noise)
             tolerance = float(self.tolerance) * np.sqrt(noise.variance_at(pilot))

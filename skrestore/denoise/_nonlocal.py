@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays.images import Array, Images
 from .._arrays.tiles import Tile, Tiling
 from .._parameters import Rule, integer
-from ..noise._law import Law
+from ..noise._channel import Noises
 from ._blockwise import BlockwiseDenoiser
 from ._coarse_scales import coarse_reach, enlarge, halve
 from ._groups import STEP, Pass, filter_pass, pass_reach
@@ -101,9 +101,11 @@ class NonLocalFilter(BlockwiseDenoiser):
     def _fit(self, images: Images) -> None:
         super()._fit(images)
         self._levels = []
-        for pixels, law in zip(images.sample_pixels(), self._laws(images), strict=True):
-            level = law.normalize(pixels[~np.isnan(pixels)])
-            self._levels.append(float(np.median(level)) if len(level) and law.is_additive else 0.0)
+        for pixels, noise in zip(images.sample_pixels(), self._noises(images), strict=True):
+            level = noise.normalize(pixels[~np.isnan(pixels)])
+            self._levels.append(
+                float(np.median(level)) if len(level) and noise.is_additive else 0.0
+            )
 
     def _tiling(self) -> Tiling:
         dct, one_pass = self._dct_tiling(), pass_reach(self.search_radius)
@@ -111,26 +113,30 @@ class NonLocalFilter(BlockwiseDenoiser):
         period = max(dct.period, 4 * STEP)
         return Tiling((reach, reach), padded=False, period=period, pixels=1 << 22, threaded=True)
 
-    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array] | Array:
+    def _restore_channels(self, tile: Tile, noises: Noises) -> Sequence[Array] | Array:
         # The kernels work in float32, which a bright background would use up.
-        levels = np.resize(self._levels, len(laws)).astype(tile.data.dtype)[:, None, None]
+        levels = np.resize(self._levels, len(noises)).astype(tile.data.dtype)[:, None, None]
         tile.data[...] -= levels
-        return np.add(super()._restore_channels(tile, laws), levels)
+        return np.add(super()._restore_channels(tile, noises), levels)
 
-    def _restore_components(self, components: Array, laws: Sequence[Law], n_threads: int) -> Array:
+    def _restore_components(self, components: Array, noises: Noises, n_threads: int) -> Array:
         shape = components.shape[1:]
         inside = (slice(None), *(slice(_RIM, _RIM + n) for n in shape))
         lengths = [max(n + 2 * _RIM + -n % (2 * STEP), _LEAST_SIDE) for n in shape]
         margins = [(_RIM, length - n - _RIM) for length, n in zip(lengths, shape, strict=True)]
         noisy = np.pad(components.astype(np.float32), [(0, 0), *margins], "symmetric")
-        is_white = all(law.correlation is None for law in laws)
-        result = (self._under_white if is_white else self._under_correlated)(noisy, laws, n_threads)
+        is_white = all(noise.correlation is None for noise in noises)
+        result = (self._under_white if is_white else self._under_correlated)(
+            noisy, noises, n_threads
+        )
         result -= noisy
         return components + result[inside]
 
-    def _under_white(self, noisy: Array, laws: Sequence[Law], n_threads: int) -> Array:
-        run_pass = partial(filter_pass, laws=laws, radius=self.search_radius, n_threads=n_threads)
-        dct = self._sliding_dct(noisy, laws, n_threads)
+    def _under_white(self, noisy: Array, noises: Noises, n_threads: int) -> Array:
+        run_pass = partial(
+            filter_pass, noises=noises, radius=self.search_radius, n_threads=n_threads
+        )
+        dct = self._sliding_dct(noisy, noises, n_threads)
         pilot = run_pass(noisy, run_pass(noisy, noisy, _FIRST), _SECOND)
         result = run_pass(noisy, _towards(pilot, dct, _DCT_IN_PILOT), _LAST)
         _towards(result, dct, _DCT_IN_RESULT)
@@ -138,22 +144,22 @@ class NonLocalFilter(BlockwiseDenoiser):
         # Twice the mean of four pixels has the same noise as one.
         small = np.stack([2 * halve(plane) for plane in noisy])
         pilot = run_pass(small, small, _FIRST)
-        _towards(pilot, self._sliding_dct(small, laws, n_threads), _DCT_IN_PILOT)
+        _towards(pilot, self._sliding_dct(small, noises, n_threads), _DCT_IN_PILOT)
         for plane, coarse in zip(result, run_pass(small, pilot, _SECOND), strict=True):
             plane += enlarge(_COARSE_SHARE * (coarse / 2 - halve(plane)))
         return result
 
-    def _under_correlated(self, noisy: Array, laws: Sequence[Law], n_threads: int) -> Array:
-        dct = self._sliding_dct(noisy, laws, n_threads)
-        result = filter_pass(noisy, dct, _CORRELATED, laws, self.search_radius, n_threads)
+    def _under_correlated(self, noisy: Array, noises: Noises, n_threads: int) -> Array:
+        dct = self._sliding_dct(noisy, noises, n_threads)
+        result = filter_pass(noisy, dct, _CORRELATED, noises, self.search_radius, n_threads)
         return _towards(result, dct, _DCT_IF_CORRELATED)
 
-    def _sliding_dct(self, noisy: Array, laws: Sequence[Law], n_threads: int) -> Array:
+    def _sliding_dct(self, noisy: Array, noises: Noises, n_threads: int) -> Array:
         tiling = self._dct_tiling()
         halo, shape = tiling.halo[0], noisy.shape[1:]
         margins = [(halo, halo + -n % tiling.period) for n in shape]
         padded = np.pad(noisy, [(0, 0), *margins], "symmetric")
-        restored = self._dct_of_padded(padded, laws, n_threads)
+        restored = self._dct_of_padded(padded, noises, n_threads)
         return restored[:, halo : halo + shape[0], halo : halo + shape[1]]
 
 

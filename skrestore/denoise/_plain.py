@@ -8,7 +8,7 @@ from scipy import ndimage
 from .._arrays import box
 from .._arrays.images import Array
 from ..base import Denoiser
-from ..noise._law import Law
+from ..noise._channel import ChannelNoise
 from ._median import moving_median
 
 
@@ -61,7 +61,7 @@ class MeanFilter(_PlainFilter):
     array([0., 3., 3., 3., 0.])
     """
 
-    def _restore(self, plane: Array, noise: Law) -> Array:
+    def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
         # No running sums, as in uniform_filter: they leave negative round-off in a region of zeros.
         if box.is_small(self._radii()):
             return box.moments(plane, self._radii())[0]
@@ -101,7 +101,7 @@ class MedianFilter(_PlainFilter):
     array([1., 1., 1., 5., 5., 5.])
     """
 
-    def _restore(self, plane: Array, noise: Law) -> Array:
+    def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
         if plane.ndim == 1:  # Here SciPy has a running median.
             return ndimage.median_filter(plane, 2 * self._radii()[0] + 1)
         return moving_median(plane, self._radii())

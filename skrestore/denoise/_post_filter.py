@@ -13,8 +13,8 @@ from .._arrays.probe import draw_seed
 from .._arrays.tiles import Tile, Tiling
 from .._parameters import MAX_WINDOW, Rule, boolean, each, is_number, odd_width, per_axis
 from ..base import Denoiser
+from ..noise._channel import ChannelNoise, Noises
 from ..noise._correlation import with_center
-from ..noise._law import Law
 from ._member import fit_member, member_rule, tiling_around
 from ._response import respond
 
@@ -148,29 +148,29 @@ class LeastSquaresPostFilter(Denoiser):
         reach = tuple(r + n // 2 for r, n in zip(self._radii(), widths, strict=True))
         return Tiling(reach)
 
-    def _handles(self, noise: Law) -> bool:
+    def _handles(self, noise: ChannelNoise) -> bool:
         return True
 
-    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> list[Array]:
+    def _restore_channels(self, tile: Tile, noises: Noises) -> list[Array]:
         radii = self._radii()
         blend = _constrained if self.constrained else _unconstrained
         results = []
         if self._is_linear():
-            for noisy, law in zip(tile.as_stack(tile.data), laws, strict=True):
-                smoothed, share = self._convolve(noisy, law)
-                variance = _local_variance(noisy, law, radii)
+            for noisy, noise in zip(tile.as_stack(tile.data), noises, strict=True):
+                smoothed, share = self._convolve(noisy, noise)
+                variance = _local_variance(noisy, noise, radii)
                 results.append(blend(noisy, smoothed, variance, share * variance, radii))
             return results
 
         # These tiles end at the image's borders, where the member has its own rule.
-        (smooth,), (responses,) = respond([self.initial_], tile, laws, self._seed)
-        for law, *planes in zip(laws, tile.data, smooth, responses, strict=True):
+        (smooth,), (responses,) = respond([self.initial_], tile, noises, self._seed)
+        for noise, *planes in zip(noises, tile.data, smooth, responses, strict=True):
             noisy, smoothed, response = (box.pad(tile.as_stack(plane), radii) for plane in planes)
-            variance, kept = _local_variance(noisy, law, radii), box.mean(response, radii)
+            variance, kept = _local_variance(noisy, noise, radii), box.mean(response, radii)
             results.append(box.trim(blend(noisy, smoothed, variance, kept, radii), radii))
         return results
 
-    def _convolve(self, stack: Array, noise: Law) -> tuple[Array, float]:
+    def _convolve(self, stack: Array, noise: ChannelNoise) -> tuple[Array, float]:
         """A linear initial filter's result, and its ``ρ``."""
         weights = self.initial_
         if isinstance(weights, np.ndarray):
@@ -179,7 +179,7 @@ class LeastSquaresPostFilter(Denoiser):
         return box.mean(stack, [width // 2 for width in weights]), share
 
 
-def _local_variance(noisy: Array, noise: Law, radii: Sequence[int]) -> Any:
+def _local_variance(noisy: Array, noise: ChannelNoise, radii: Sequence[int]) -> Any:
     return noise.variance if noise.is_additive else box.mean(noise.variance_of(noisy), radii)
 
 

@@ -14,8 +14,8 @@ from .._arrays.tiles import Shortcut
 from .._ext import kernel
 from .._parameters import MAX_VISITED_PIXELS, Rule, number
 from ..base import Denoiser
-from ..noise._law import Law
-from ._lee import law_in_box
+from ..noise._channel import ChannelNoise
+from ._lee import curve_in_box
 
 # Weights below exp(-30) change nothing, and subnormal ones are slow.
 _LARGEST_EXPONENT = 30.0
@@ -27,7 +27,7 @@ class _RadarFilter(Denoiser):
     def _reach(self) -> tuple[int, ...]:
         return self._radii()
 
-    def _handles(self, noise: Law) -> bool:
+    def _handles(self, noise: ChannelNoise) -> bool:
         return noise.coefficients is not None
 
     def __sklearn_tags__(self) -> Any:
@@ -97,10 +97,10 @@ class KuanFilter(_RadarFilter):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def _restore(self, plane: Array, noise: Law) -> Array:
+    def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
         return kuan(plane, self._radii(), noise)
 
-    def _restore_rows(self, noise: Law) -> Shortcut | None:
+    def _restore_rows(self, noise: ChannelNoise) -> Shortcut | None:
         radii = self._radii()
         if not box.is_small(radii):
             return None
@@ -179,7 +179,7 @@ class FrostFilter(_RadarFilter):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def _restore(self, plane: Array, noise: Law) -> Array:
+    def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
         _, ratio = _variation(plane, self._radii(), noise)
         with np.errstate(over="ignore"):
             rate = np.minimum(ratio.ravel() * float(self.damping), _LARGEST_EXPONENT)
@@ -261,10 +261,10 @@ class GammaMAPFilter(_RadarFilter):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def _handles(self, noise: Law) -> bool:
+    def _handles(self, noise: ChannelNoise) -> bool:
         return noise.is_additive or is_multiplicative(noise)
 
-    def _restore(self, plane: Array, noise: Law) -> Array:
+    def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
         assert noise.coefficients is not None
         mean, ratio = _variation(plane, self._radii(), noise)
         highest = float(self.cutoff) ** 2
@@ -279,37 +279,37 @@ class GammaMAPFilter(_RadarFilter):
         return np.where(ratio > highest, plane, estimate)
 
 
-def is_multiplicative(noise: Law) -> bool:
+def is_multiplicative(noise: ChannelNoise) -> bool:
     """Whether the noise's sigma is in proportion to the level."""
     return noise.coefficients is not None and not (any(noise.coefficients[:2]) or noise.is_additive)
 
 
-def kuan(plane: Array, radii: Sequence[int], noise: Law) -> Array:
+def kuan(plane: Array, radii: Sequence[int], noise: ChannelNoise) -> Array:
     """Kuan's filter in a box, on a padded plane."""
     return _mend_sign(box.lee(plane, radii, *_kuan_rule(radii, noise)), noise)
 
 
-def _kuan_rule(radii: Sequence[int], noise: Law) -> tuple[list[float], float]:
+def _kuan_rule(radii: Sequence[int], noise: ChannelNoise) -> tuple[list[float], float]:
     assert noise.coefficients is not None
-    return law_in_box(noise, radii), 1 / (1 + noise.coefficients[2])
+    return curve_in_box(noise, radii), 1 / (1 + noise.coefficients[2])
 
 
-def _mend_sign(result: Array, noise: Law) -> Array:
+def _mend_sign(result: Array, noise: ChannelNoise) -> Array:
     """Round-off beside a bright target must not make an intensity negative."""
     return np.abs(result, out=result) if is_multiplicative(noise) else result
 
 
-def kuan_weight(mean: Array, variance: Array, noise: Law) -> Array:
+def kuan_weight(mean: Array, variance: Array, noise: ChannelNoise) -> Array:
     """The share of ``x - mean`` that Kuan's rule keeps, for moments from any neighborhood."""
     assert noise.coefficients is not None
     signal = np.maximum(variance - noise.variance_at(mean), 0)
     return signal / (variance + np.finfo(mean.dtype).tiny) / (1 + float(noise.coefficients[2]))
 
 
-def _variation(plane: Array, radii: Sequence[int], noise: Law) -> tuple[Array, Array]:
+def _variation(plane: Array, radii: Sequence[int], noise: ChannelNoise) -> tuple[Array, Array]:
     """The local mean, and the local variance as a finite multiple of what noise alone gives."""
     mean, variance = box.moments(plane, radii)
-    c0, c1, c2 = map(float, law_in_box(noise, radii))
+    c0, c1, c2 = map(float, curve_in_box(noise, radii))
     limits = np.finfo(plane.dtype)
     with np.errstate(over="ignore"):
         variance /= np.maximum(c0 + (c1 + c2 * mean) * mean, limits.tiny)

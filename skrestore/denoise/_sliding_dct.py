@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays.images import Array
 from .._arrays.tiles import Tile, Tiling
-from ..noise._law import Law
+from ..noise._channel import Noises
 from ._blockwise import BlockwiseDenoiser
 
 
@@ -91,14 +91,14 @@ class SlidingDCTFilter(BlockwiseDenoiser):
     def _tiling(self) -> Tiling:
         return self._dct_tiling()
 
-    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array] | Array:
+    def _restore_channels(self, tile: Tile, noises: Noises) -> Sequence[Array] | Array:
         if tile.n_images == 1:
-            return super()._restore_channels(tile, laws)
+            return super()._restore_channels(tile, noises)
         # The kernel wants long rows, so small images go side by side.
         apart = np.moveaxis(tile.as_stack(tile.data), 1, -2)
         wide = replace(tile, data=apart.reshape(*apart.shape[:-2], -1), missing=None, n_images=1)
-        restored = np.reshape(super()._restore_channels(wide, laws), apart.shape)
+        restored = np.reshape(super()._restore_channels(wide, noises), apart.shape)
         return np.moveaxis(restored, -2, 1)
 
-    def _restore_components(self, components: Array, laws: Sequence[Law], n_threads: int) -> Array:
-        return self._dct_of_padded(components, laws, n_threads)
+    def _restore_components(self, components: Array, noises: Noises, n_threads: int) -> Array:
+        return self._dct_of_padded(components, noises, n_threads)

@@ -13,9 +13,9 @@ from .._arrays.images import Array, Region
 from .._arrays.tiles import Tile, Tiling
 from .._parameters import Rule, integer, number, optional
 from ..base import Denoiser
+from ..noise._channel import ChannelNoise, Noises
 from ..noise._correlation import along
 from ..noise._image_spectrum import windowed_spectrum
-from ..noise._law import Law
 from ._cascade import Direction, cascade_reach, directions
 
 _BLOCK_FACTOR, _CASCADE_FACTOR = 3.5, 2.0
@@ -118,10 +118,10 @@ class SpectralSubtraction(Denoiser):
         hop = int(self.block_size) // 2
         return Tiling(self._reach(), padded=False, period=hop, pixels=1 << 16, stackable=True)
 
-    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> list[Array]:
-        return list(map(self._restore_stack, tile.as_stack(tile.data), laws))
+    def _restore_channels(self, tile: Tile, noises: Noises) -> list[Array]:
+        return list(map(self._restore_stack, tile.as_stack(tile.data), noises))
 
-    def _restore_stack(self, stack: Array, noise: Law) -> Array:
+    def _restore_stack(self, stack: Array, noise: ChannelNoise) -> Array:
         usual = _CASCADE_FACTOR if self.directional else _BLOCK_FACTOR
         power = float(noise.variance * (usual if self.factor is None else self.factor))
         if not power:

@@ -1,6 +1,5 @@
 """Any denoiser, made fit for noise that depends on the level."""
 
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,8 +8,8 @@ from .._arrays.images import Array, Batch, Images
 from .._arrays.tiles import Tile, Tiling
 from .._parameters import Rule
 from ..base import Denoiser
+from ..noise._channel import ChannelNoise, Noises
 from ..noise._gaussian import GaussianNoise
-from ..noise._law import Law
 from ._member import apply_member, fit_member, member_rule, tiling_around
 
 
@@ -71,12 +70,10 @@ class Stabilized(Denoiser):
         self.n_jobs = n_jobs
 
     def _fit(self, images: Images) -> None:
-        laws, batches = self._laws(images), []
+        noises, batches = self._noises(images), []
         for image in images.crops():
-            planes = [
-                law.set_aside(law.normalize(x))[0] for law, x in zip(laws, image, strict=True)
-            ]
-            stable = np.array([[law.stabilize(x) for law, x in zip(laws, planes, strict=True)]])
+            planes = [n.fill_zeros(n.normalize(x))[0] for n, x in zip(noises, image, strict=True)]
+            stable = np.array([[n.stabilize(x) for n, x in zip(noises, planes, strict=True)]])
             batches.append(Batch(stable, stable, None, images.batches[0].channel_axis))
         unit = GaussianNoise(1.0, correlation=self.noise_.correlation, spatial_ndim=images.ndim)
         self.denoiser_ = fit_member(self.denoiser, Images(batches), unit, self.n_jobs)
@@ -84,12 +81,13 @@ class Stabilized(Denoiser):
     def _tiling(self) -> Tiling:
         return tiling_around([self.denoiser_], (0,) * self.spatial_ndim)
 
-    def _handles(self, noise: Law) -> bool:
+    def _handles(self, noise: ChannelNoise) -> bool:
         return noise.is_additive and noise.variance == 0
 
-    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> list[Array]:
+    def _restore_channels(self, tile: Tile, noises: Noises) -> list[Array]:
         results = apply_member(self.denoiser_, tile)
         # A channel without noise was not scaled, and has nothing to remove.
         return [
-            r if law.variance else x for r, x, law in zip(results, tile.data, laws, strict=True)
+            r if noise.variance else x
+            for r, x, noise in zip(results, tile.data, noises, strict=True)
         ]

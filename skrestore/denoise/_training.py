@@ -1,13 +1,13 @@
 """The fitted images as a formula for additive noise meets them, for methods that learn a signal."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
-from ..noise._law import AdditiveLaw, Law
+from ..noise._channel import Additive, ChannelNoise, Noises
 
 
 class Channel(NamedTuple):
@@ -15,22 +15,24 @@ class Channel(NamedTuple):
 
     planes: list[Array]
     known: list[Array]
-    noise: Law
+    noise: ChannelNoise
 
 
-def training_channels(images: Images, laws: Sequence[Law], strength: float) -> Iterator[Channel]:
+def training_channels(images: Images, noises: Noises, strength: float) -> Iterator[Channel]:
     crops = images.crops(1 << 20)
-    for index, law in enumerate(laws):
+    for index, noise in enumerate(noises):
         planes, known = [], []
         for crop in crops:
             plane = crop[index].astype(np.float64)
             known.append(~np.isnan(plane))
             if not known[-1].all():
                 fill_missing(plane, None)
-            plane = law.normalize(plane)
-            planes.append(plane if law.is_additive else law.stabilize(law.set_aside(plane)[0]))
-        noise = law if law.is_additive else AdditiveLaw(1.0, correlation=law.stable_correlation)
-        yield Channel(planes, known, noise.stronger(strength))
+            plane = noise.normalize(plane)
+            planes.append(
+                plane if noise.is_additive else noise.stabilize(noise.fill_zeros(plane)[0])
+            )
+        seen = noise if noise.is_additive else Additive(1.0, correlation=noise.stable_correlation)
+        yield Channel(planes, known, seen.stronger(strength))
 
 
 def for_channels(fitted: Array, n_channels: int) -> Array:

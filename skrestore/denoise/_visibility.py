@@ -14,8 +14,8 @@ from .._arrays.tiles import Tile, restore_batch
 from .._ext import kernel
 from .._parameters import MAX_VISITED_PIXELS, Rule, number, optional
 from ..base import Denoiser
+from ..noise._channel import ChannelNoise, Noises
 from ..noise._correlation import at_lags
-from ..noise._law import Law
 from ._cascade import Direction, cascade_reach, directions, lines
 from ._lee import lee_cascade
 
@@ -120,11 +120,11 @@ class VisibilityFilter(Denoiser):
             return tuple(a + b + _MASK_REACH for a, b in zip(own, pilot, strict=True))
         return tuple(max(a, b + _MASK_REACH) for a, b in zip(own, pilot, strict=True))
 
-    def _measure_leftover(self, images: Images, laws: Sequence[Law]) -> list[float]:
+    def _measure_leftover(self, images: Images, noises: Noises) -> list[float]:
         # It is measured on a flat field, which the guide does not show.
         unguided = copy.copy(self)
         unguided.guide = None
-        return Denoiser._measure_leftover(unguided, images, laws)
+        return Denoiser._measure_leftover(unguided, images, noises)
 
     def _can_be_cut(self) -> bool:
         return self.guide is None
@@ -142,12 +142,12 @@ class VisibilityFilter(Denoiser):
                 "Give one guide for each image, of the same shape, or guide=None."
             )
         # As further channels, the guide is tiled, filled and stabilized like the image.
-        laws, results = self._laws(images) * 2, []
+        noises, results = self._noises(images) * 2, []
         for batch, guide in zip(images.batches, guides, strict=True):
             data = np.concatenate([batch.read(), guide.read(dtype=batch.dtype)], axis=1)
             both = restore_batch(
                 Batch(data, data, None, 1),
-                lambda tile: self._restore_tile(tile, laws),
+                lambda tile: self._restore_tile(tile, noises),
                 self._tiling(),
                 n_threads,
                 origin,
@@ -156,19 +156,19 @@ class VisibilityFilter(Denoiser):
             results[-1][...] = both[:, : images.n_channels]
         return results
 
-    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> Sequence[Array] | Array:
+    def _restore_channels(self, tile: Tile, noises: Noises) -> Sequence[Array] | Array:
         if self.guide is None:
-            return super()._restore_channels(tile, laws)
+            return super()._restore_channels(tile, noises)
         planes, guides = np.split(tile.data, 2)
-        return [*map(self._filter, planes, guides, laws), *guides]
+        return [*map(self._filter, planes, guides, noises), *guides]
 
-    def _restore(self, plane: Array, noise: Law) -> Array:
+    def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
         pilot = lee_cascade(
             plane.copy(), [_PILOT_RADIUS] * plane.ndim, noise.stronger(_PILOT_STRENGTH)
         )
         return self._filter(plane, pilot, noise)
 
-    def _filter(self, plane: Array, guide: Array, noise: Law) -> Array:
+    def _filter(self, plane: Array, guide: Array, noise: ChannelNoise) -> Array:
         radii = self._radii()
         if not noise.variance or not any(radii):
             return plane

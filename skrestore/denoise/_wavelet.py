@@ -1,7 +1,7 @@
 """Wavelet shrinkage, on PyWavelets' transforms."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,8 +10,8 @@ from .._arrays.images import Array, Images
 from .._arrays.tiles import Tile, Tiling
 from .._parameters import Rule, boolean, integer, number, one_of, optional
 from ..base import Denoiser
+from ..noise._channel import ChannelNoise, Noises
 from ..noise._correlation import in_basis
-from ..noise._law import Law
 from ._training import Channel, for_channels, training_channels
 
 _LEVELS = {1: 5, 2: 4, 3: 2}
@@ -142,13 +142,13 @@ class WaveletShrinkage(Denoiser):
         self._tiling().check_reach()
         # In sigmas, as (channel, level, *band): a band is low-pass (0) or high-pass (1) per axis.
         if self.threshold is None and self.thresholding == "soft":
-            channels = training_channels(images, self._laws(images), self.strength)
+            channels = training_channels(images, self._noises(images), self.strength)
             self._thresholds = np.array([self._bayes_thresholds(each) for each in channels])
         else:
             threshold = _HARD_THRESHOLD if self.threshold is None else float(self.threshold)
             self._thresholds = np.full((1, self._depth(), *(2,) * images.ndim), threshold)
 
-    def _band_variances(self, noise: Law) -> Array:
+    def _band_variances(self, noise: ChannelNoise) -> Array:
         bank = np.array(_pywt().Wavelet(self.wavelet).filter_bank[:2])
         low, variances = np.ones(1), []
         for level in range(self._depth()):
@@ -175,13 +175,13 @@ class WaveletShrinkage(Denoiser):
         signal = np.maximum(signal, variances / _LARGEST_THRESHOLD**2)
         return np.sqrt(np.divide(variances, signal, out=np.zeros_like(signal), where=signal > 0))
 
-    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> list[Array]:
+    def _restore_channels(self, tile: Tile, noises: Noises) -> list[Array]:
         if self._thresholds.shape[1:] != (self._depth(), *(2,) * self.spatial_ndim):
             raise ValueError("n_levels or spatial_ndim has changed since fit. Fit again.")
         restored = []
-        fitted = for_channels(self._thresholds, len(laws))
-        for stack, sigmas, law in zip(tile.as_stack(tile.data), fitted, laws, strict=True):
-            thresholds = sigmas * np.sqrt(self._band_variances(law))
+        fitted = for_channels(self._thresholds, len(noises))
+        for stack, sigmas, noise in zip(tile.as_stack(tile.data), fitted, noises, strict=True):
+            thresholds = sigmas * np.sqrt(self._band_variances(noise))
             thresholds = thresholds.clip(0, np.finfo(stack.dtype).max).astype(stack.dtype)
             # A bright background would swamp the detail in float32.
             level = stack.mean(tuple(range(1, stack.ndim)), np.float64, keepdims=True)

@@ -10,9 +10,9 @@ from scipy import fft
 from .._arrays.images import Array, Images
 from .._arrays.tiles import Tile
 from ..base import Denoiser
+from ..noise._channel import Noises
 from ..noise._correlation import spectrum
 from ..noise._image_spectrum import fit_spectrum, welch
-from ..noise._law import Law
 from ._training import Channel, for_channels, training_channels
 
 # By the number of axes.
@@ -83,7 +83,7 @@ class WienerFilter(Denoiser):
         self.n_jobs = n_jobs
 
     def _fit(self, images: Images) -> None:
-        channels = training_channels(images, self._laws(images), self.strength)
+        channels = training_channels(images, self._noises(images), self.strength)
         self._kernels = np.array([_impulse_response(each, images.ndim) for each in channels])
 
     def _reach(self) -> tuple[int, ...]:
@@ -91,11 +91,11 @@ class WienerFilter(Denoiser):
             raise ValueError("spatial_ndim has changed since the filter was fitted. Fit it again.")
         return (_RADII[self.spatial_ndim],) * self.spatial_ndim
 
-    def _restore_channels(self, tile: Tile, laws: Sequence[Law]) -> list[Array]:
-        kernels = for_channels(self._kernels, len(laws))
+    def _restore_channels(self, tile: Tile, noises: Noises) -> list[Array]:
+        kernels = for_channels(self._kernels, len(noises))
         return [
-            _convolve(stack, kernel) if law.variance else stack
-            for stack, kernel, law in zip(tile.as_stack(tile.data), kernels, laws, strict=True)
+            _convolve(stack, kernel) if noise.variance else stack
+            for stack, kernel, noise in zip(tile.as_stack(tile.data), kernels, noises, strict=True)
         ]
 
 

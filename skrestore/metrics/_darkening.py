@@ -7,13 +7,12 @@ that the identity holds for a quadratic ``f``.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from .._arrays.images import Array
-from ..noise._law import Law
-from ..noise._speckle import SpeckleLaw
+from ..noise._channel import Noises
+from ..noise._speckle import Multiplicative
 
 # The identity darkens one pixel at a time. Those darkened together must seldom meet in a window.
 _SHARE = 1 / 64
@@ -22,11 +21,13 @@ _ENOUGH_DARKENED, _MOST_DRAWS = 8192, 8
 _LEAST_SPREAD = 1 / 16
 
 
-def is_skewed(laws: Sequence[Law]) -> bool:
+def is_skewed(noises: Noises) -> bool:
     """Whether every channel has strong, white speckle."""
     return all(
-        isinstance(law, SpeckleLaw) and law.correlation is None and law.spread > _LEAST_SPREAD
-        for law in laws
+        isinstance(noise, Multiplicative)
+        and noise.correlation is None
+        and noise.spread > _LEAST_SPREAD
+        for noise in noises
     )
 
 
@@ -35,26 +36,26 @@ def n_draws(n_values: int) -> int:
     return min(math.ceil(_ENOUGH_DARKENED / (_SHARE * n_values)), _MOST_DRAWS)
 
 
-def darken(noisy: Array, laws: Sequence[Law], rng: np.random.Generator) -> tuple[Array, Array]:
+def darken(noisy: Array, noises: Noises, rng: np.random.Generator) -> tuple[Array, Array]:
     """A normalized ``(channel, *space)`` image with a few darker pixels, and weights.
 
     The weighted fall in a restorer's result has ``E[(y - x) f(y)]`` as its mean.
     """
     darker, weights = noisy.copy(), noisy.copy()
-    for plane, weight, law in zip(darker, weights, laws, strict=True):
-        assert isinstance(law, SpeckleLaw)
-        shape = _beta_shape(law)
+    for plane, weight, noise in zip(darker, weights, noises, strict=True):
+        assert isinstance(noise, Multiplicative)
+        shape = _beta_shape(noise)
         chosen = rng.random(plane.shape) < _SHARE
         plane[chosen] *= rng.power(shape, np.count_nonzero(chosen))
-        weight *= (shape + 1) * law.spread / (1 + law.spread)
+        weight *= (shape + 1) * noise.spread / (1 + noise.spread)
         # The other pixels show how much of the fall is due to darkened neighbors.
         weight *= np.where(chosen, 1 / _SHARE, -1 / (1 - _SHARE))
     return darker, weights
 
 
-def _beta_shape(law: SpeckleLaw) -> float:
-    if law.domain == "intensity":
-        return law.looks
+def _beta_shape(noise: Multiplicative) -> float:
+    if noise.domain == "intensity":
+        return noise.looks
     # The third moment of an amplitude of mean 1 is 1 + 1 / 2L times its second.
-    step = 2 - (1 + law.spread) / (law.spread * (2 * law.looks + 1))
+    step = 2 - (1 + noise.spread) / (noise.spread * (2 * noise.looks + 1))
     return 2 / step - 2

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from .._arrays.images import Array, Images, peak_of
+from ..noise._channel import Noises
 from ..noise._correlation import probe
-from ..noise._law import Law
 from ._darkening import darken, is_skewed, n_draws
 from ._pooled import need_pixels
 
@@ -19,14 +19,14 @@ _MOST_SMOOTH_GAIN = 1.5
 _FURTHER_PROBES = ((0, -PROBE_SIZE), (1, 0.1), (2, 0.1), (3, 0.1), (4, 0.1))
 
 
-def draw_noise(noisy: Array, laws: Sequence[Law], seed: int, origin: Sequence[int]) -> Array:
+def draw_noise(noisy: Array, noises: Noises, seed: int, origin: Sequence[int]) -> Array:
     """A fresh sample of the noise in a normalized ``(channel, *space)`` image."""
     planes = []
-    for channel, (plane, law) in enumerate(zip(noisy, laws, strict=True)):
+    for channel, (plane, noise) in enumerate(zip(noisy, noises, strict=True)):
         unit = probe(
-            law.correlation, seed + channel, origin, plane.shape[-len(origin) :], plane.dtype
+            noise.correlation, seed + channel, origin, plane.shape[-len(origin) :], plane.dtype
         )
-        planes.append(unit * np.sqrt(law.variance_of(plane)))
+        planes.append(unit * np.sqrt(noise.variance_of(plane)))
     return np.stack(planes)
 
 
@@ -38,7 +38,7 @@ def needs_float64(noisy: Array, noise: Array) -> bool:
 def stein_risk(
     restore: Callable[[Images], Images],
     images: Images,
-    laws: Sequence[Law],
+    noises: Noises,
     seed: int = 0,
 ) -> float:
     """Estimate the mean squared error of ``restore`` (Ramani, Blu and Unser 2008).
@@ -48,7 +48,7 @@ def stein_risk(
     averaged, each weighted by the inverse of its variance. White speckle is too skewed for a
     derivative, and takes finite steps instead: see `darken`.
     """
-    noisy = [normalized(image, laws) for image in images]
+    noisy = [normalized(image, noises) for image in images]
     valid = [~np.isnan(image) for image in noisy]
     count = sum(int(where.sum()) for where in valid)
     need_pixels(count)
@@ -57,35 +57,34 @@ def stein_risk(
         return sum(float(a.sum(where=w)) for a, w in zip(arrays, valid, strict=True)) / count
 
     def draw(number: int) -> list[Array]:
-        first = seed + number * len(noisy) * len(laws)
+        first = seed + number * len(noisy) * len(noises)
         origin = (0,) * images.ndim
-        return [draw_noise(x, laws, first + i * len(laws), origin) for i, x in enumerate(noisy)]
+        return [draw_noise(x, noises, first + i * len(noises), origin) for i, x in enumerate(noisy)]
 
-    noises = draw(0)
-    is_fine = any(map(needs_float64, noisy, noises))
-    plain = list(restore(as_observed(images, noisy, laws, is_fine)))
+    probes = draw(0)
+    is_fine = any(map(needs_float64, noisy, probes))
+    plain = list(restore(as_observed(images, noisy, noises, is_fine)))
 
-    def respond(noises: list[Array], step: float) -> tuple[float, float]:
+    def respond(probes: list[Array], step: float) -> tuple[float, float]:
         """``mean(n * J n)``, and ``mean((J n)²)``, to which its variance is proportional."""
-        moved = (x + step * n for x, n in zip(noisy, noises, strict=True))
-        probed = restore(as_observed(images, moved, laws, is_fine))
+        moved = (x + step * n for x, n in zip(noisy, probes, strict=True))
+        probed = restore(as_observed(images, moved, noises, is_fine))
         slopes = [(b - a).astype(float) / step for a, b in zip(plain, probed, strict=True)]
-        return mean(map(np.multiply, noises, slopes)), mean(map(np.square, slopes))
+        return mean(map(np.multiply, probes, slopes)), mean(map(np.square, slopes))
 
     def respond_to_darkening(rng: np.random.Generator) -> float:
-        moved, weights = zip(*(darken(image, laws, rng) for image in noisy), strict=True)
-        probed = restore(as_observed(images, moved, laws, is_fine))
+        moved, weights = zip(*(darken(image, noises, rng) for image in noisy), strict=True)
+        probed = restore(as_observed(images, moved, noises, is_fine))
         return mean(w * (a - b) for w, a, b in zip(weights, plain, probed, strict=True))
 
     variance = mean(
-        np.stack([law.variance_of(x) for law, x in zip(laws, image, strict=True)])
-        for image in noisy
+        np.stack([n.variance_of(x) for n, x in zip(noises, image, strict=True)]) for image in noisy
     )
-    if is_skewed(laws):
+    if is_skewed(noises):
         rng = np.random.default_rng(seed)
         kept = float(np.mean([respond_to_darkening(rng) for _ in range(n_draws(count))]))
     else:
-        kept, power = respond(noises, PROBE_SIZE)
+        kept, power = respond(probes, PROBE_SIZE)
         if power > _MOST_SMOOTH_GAIN * variance > 0:
             trials = [(kept, power), *(respond(draw(n), step) for n, step in _FURTHER_PROBES)]
             weights = [variance / (spread + 1e-6 * variance) for _, spread in trials]
@@ -93,9 +92,7 @@ def stein_risk(
     return mean((a - x) ** 2 for a, x in zip(plain, noisy, strict=True)) - variance + 2 * kept
 
 
-def as_observed(
-    images: Images, values: Iterable[Array], laws: Sequence[Law], is_fine: bool
-) -> Images:
+def as_observed(images: Images, values: Iterable[Array], noises: Noises, is_fine: bool) -> Images:
     """Normalized images in the units and the layout of ``images``."""
     remaining = iter(values)
     arrays = []
@@ -103,10 +100,10 @@ def as_observed(
         array = batch.empty_result()
         array = np.empty_like(array, np.float64) if is_fine else array
         for sample, image in zip(array, remaining, strict=False):
-            sample[...] = [law.denormalize(x) for law, x in zip(laws, image, strict=True)]
+            sample[...] = [n.denormalize(x) for n, x in zip(noises, image, strict=True)]
         arrays.append(array)
     return images.with_data(arrays)
 
 
-def normalized(image: Array, laws: Sequence[Law]) -> Array:
-    return np.stack([law.normalize(x.astype(float)) for law, x in zip(laws, image, strict=True)])
+def normalized(image: Array, noises: Noises) -> Array:
+    return np.stack([n.normalize(x.astype(float)) for n, x in zip(noises, image, strict=True)])

@@ -1,22 +1,24 @@
 """Hide pixels from a restorer, so that its guesses of them are independent of their noise."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import ndimage
 
 from .._arrays.images import Array
 from .._arrays.missing import fill_missing
-from ..noise._law import Law
+from ..noise._channel import Noises
 
 _SPACING = 4
 # A neighbor whose noise is correlated by more than this would give a hidden pixel away.
 _MOST_CORRELATION = 0.15
 
 
-def blind_spots(shape: tuple[int, ...], laws: Sequence[Law]) -> tuple[Array, Array]:
+def blind_spots(shape: tuple[int, ...], noises: Noises) -> tuple[Array, Array]:
     """The pixels to guess, and those to hide: the same, and all that share their noise."""
-    lags = (abs(law.correlation) > _MOST_CORRELATION for law in laws if law.correlation is not None)
+    lags = (
+        abs(noise.correlation) > _MOST_CORRELATION
+        for noise in noises
+        if noise.correlation is not None
+    )
     shared = max(lags, key=np.count_nonzero, default=np.ones((1,) * len(shape), bool))
     radii = abs(np.argwhere(shared) - np.array(shared.shape) // 2).max(axis=0)
     steps = _SPACING + 2 * radii

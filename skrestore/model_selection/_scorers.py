@@ -189,8 +189,8 @@ def sure_scorer(
         # A step that drops the frames or undoes a blur needs a risk of its own.
         special = [step for step in steps if isinstance(step, FrameAverage) or step._expects_blur]
         return -(special or steps)[0]._blind_risk(estimator.transform, images, model, seed)
-    laws = model._laws(images.n_channels, images.ndim)
-    return -stein_risk(images.through(estimator.transform), images, laws, seed)
+    noises = model._noises(images.n_channels, images.ndim)
+    return -stein_risk(images.through(estimator.transform), images, noises, seed)
 
 
 def blind_spot_scorer(estimator: Any, X: Any, y: Any = None, *, noise: Any = None) -> float:
@@ -228,13 +228,13 @@ def blind_spot_scorer(estimator: Any, X: Any, y: Any = None, *, noise: Any = Non
     True
     """
     images = read_for(estimator, X)
-    laws = noise_for(estimator, images, noise)._laws(images.n_channels, images.ndim)
+    noises = noise_for(estimator, images, noise)._noises(images.n_channels, images.ndim)
     observed = [batch.read() for batch in images.batches]
-    spots, masks = zip(*(blind_spots(batch.shape, laws) for batch in images.batches), strict=True)
+    spots, masks = zip(*(blind_spots(batch.shape, noises) for batch in images.batches), strict=True)
     hidden = list(map(hide, observed, masks))
     predicted = images.through(estimator.transform)(images.with_data(hidden))
     targets = [
-        np.stack([law.normalize(noisy[:, c][:, spot]) for c, law in enumerate(laws)], axis=1)
+        np.stack([own.normalize(noisy[:, c][:, spot]) for c, own in enumerate(noises)], axis=1)
         for noisy, spot in zip(observed, spots, strict=True)
     ]
     guesses = [b.read()[:, :, spot] for b, spot in zip(predicted.batches, spots, strict=True)]

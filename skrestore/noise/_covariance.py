@@ -96,8 +96,8 @@ def _rough_curve(blocks: Blocks) -> Curve:
         least, usual = ranked[len(ranked) // 16], ranked[len(ranked) // 3]
         # Noise gives a tight cluster and texture a wide one, whose floor lies further down.
         tightness = least / usual if usual else 1.0
-        doubt = 4 * max(tight - tightness, 0)
-        rows.append((levels[members].mean(), least * min(tightness / tight, 1), 0.15, doubt))
+        bias = 4 * max(tight - tightness, 0)
+        rows.append((levels[members].mean(), least * min(tightness / tight, 1), 0.15, bias))
     curve = Curve.of(rows, is_white=False)
     form = best_form([curve])
     if form != "speckle" or curve.levels[0] <= 0:

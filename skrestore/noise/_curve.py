@@ -16,35 +16,35 @@ _END_RATIOS, _REFINEMENTS = np.geomspace(1, 1e-3, 50), np.geomspace(0.87, 1.15, 
 
 # What a form must gain in misfit to be preferred to constant noise. The misfit of a true form is
 # about 1 a bin, and a wrong one's is several times that.
-PRICES = {"gaussian": 0.0, "speckle": 8.0, "poisson": 14.0, "tabulated": 32.0}
+PENALTIES = {"gaussian": 0.0, "speckle": 8.0, "poisson": 14.0, "tabulated": 32.0}
 
 
 @dataclass(frozen=True)
 class Curve:
     """Variances measured in ascending bins of level.
 
-    ``errors`` is each reading's relative error by chance. ``doubts`` adds how far texture may have
-    raised it. Nothing lowers a reading, so the noise is the floor under them all.
+    ``errors`` is each reading's relative error by chance. ``texture_biases`` adds how far texture
+    may have raised it. Nothing lowers a reading, so the noise is the floor under them all.
     """
 
     levels: Array
     variances: Array
     errors: Array
-    doubts: Array
+    texture_biases: Array
     is_white: bool = True
     _forms: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[float]], is_white: bool) -> "Curve":
-        """From ``(level, variance, error, doubt)`` rows; with none, there is no noise."""
-        levels, variances, errors, doubts = np.array(rows or [(0, 0, 1, 0)], float).T
-        return cls(levels, variances, errors, doubts, is_white)
+        """From ``(level, variance, error, bias)`` rows; with none, there is no noise."""
+        levels, variances, errors, texture_biases = np.array(rows or [(0, 0, 1, 0)], float).T
+        return cls(levels, variances, errors, texture_biases, is_white)
 
     def _excess(self, predicted: Array) -> tuple[Array, Array]:
         """The log ratio of the readings to a prediction, and the error that applies to it."""
         floor = 1e-6 * self.variances.max() + np.finfo(float).tiny
         excess = np.log((self.variances + floor) / np.maximum(predicted, floor))
-        return excess, np.where(excess > 0, self.errors + self.doubts, self.errors)
+        return excess, np.where(excess > 0, self.errors + self.texture_biases, self.errors)
 
     def misfit(self, predicted: Array) -> Array:
         """How badly variances of shape ``(..., bin)`` explain the curve: a robust chi-square."""
@@ -76,13 +76,13 @@ class Curve:
         return self.fitted(starts + (1 - starts) * along)
 
     def smoothed(self) -> Array:
-        """A smooth curve, on which doubtful bins follow the others."""
+        """A smooth curve, on which textured bins follow the others."""
         if len(self.levels) < 3 or not self.variances.all():
             return self.variances
         identity = np.eye(len(self.levels))
         bend, slope = np.diff(identity, 2, axis=0) / 0.2, np.diff(identity, 1, axis=0) / 0.35
         stiffness = bend.T @ bend + slope.T @ slope
-        errors = self.errors + self.doubts
+        errors = self.errors + self.texture_biases
         for _ in range(4):
             weights = np.diag(errors**-2)
             fitted = np.exp(np.linalg.solve(weights + stiffness, weights @ np.log(self.variances)))
@@ -93,7 +93,7 @@ class Curve:
         )
 
     def form(self, name: str) -> Array:
-        """The variances that one of the forms in ``PRICES`` gives at the bins."""
+        """The variances that one of the forms in ``PENALTIES`` gives at the bins."""
         if name not in self._forms:
             if name in ("gaussian", "speckle"):
                 relative = self.levels / (abs(self.levels).max() or 1)
@@ -103,14 +103,14 @@ class Curve:
         return self._forms[name]
 
 
-def best_form(curves: Sequence[Curve], names: Iterable[str] = PRICES) -> str:
+def best_form(curves: Sequence[Curve], names: Iterable[str] = PENALTIES) -> str:
     """The simplest form that explains all these curves."""
     costs: dict[str, float] = {}
     for name in names:
-        price = PRICES[name] * len(curves)
-        # A form whose price alone exceeds another's whole cost need not be fitted.
-        if price < min(costs.values(), default=np.inf):
-            costs[name] = price + sum(curve.misfit(curve.form(name)).item() for curve in curves)
+        penalty = PENALTIES[name] * len(curves)
+        # A form whose penalty alone exceeds another's whole cost need not be fitted.
+        if penalty < min(costs.values(), default=np.inf):
+            costs[name] = penalty + sum(curve.misfit(curve.form(name)).item() for curve in curves)
     return min(costs, key=costs.__getitem__)
 
 
@@ -121,12 +121,12 @@ def measure_curve(levels: Array, bands: Bands, slack: float) -> Curve:
         flat = members[flat_blocks(bands.of(members), slack)]
         variance, low = bands.high[flat].mean(), bands.low[flat].mean()
         # Blocks that are not quite flat tell by their low band how far off their high one may be.
-        doubt = 0.5 * max(low / max(variance, 1e-30 * low, 1e-300) - 1, 0)
+        bias = 0.5 * max(low / max(variance, 1e-30 * low, 1e-300) - 1, 0)
         if not bands.is_white:
             # Texture may have the noise's own spectrum, but unlike noise it is uneven.
-            doubt += 3 * (1 - len(flat) / len(members)) ** 3
+            bias += 3 * (1 - len(flat) / len(members)) ** 3
         error = np.hypot(0.04, np.sqrt(0.2 / len(flat))) * (1 if bands.is_white else 2)
-        rows.append((levels[flat].mean(), variance, error, doubt))
+        rows.append((levels[flat].mean(), variance, error, bias))
     return Curve.of(rows, bands.is_white)
 
 

@@ -10,12 +10,12 @@ from sklearn.frozen import FrozenEstimator
 
 from .._arrays.images import Images, read_images
 from .._parameters import boolean, check_values
-from ._curve import PRICES, best_form
+from ._curve import PENALTIES, best_form
 from ._gaussian import GaussianNoise
 from ._model import NoiseModel
 from ._poisson import PoissonGaussianNoise
 from ._speckle import SpeckleNoise
-from ._survey import Survey
+from ._statistics import NoiseStatistics
 from ._tabulated import TabulatedNoise
 
 _NAMED: dict[str, Callable[[], NoiseModel]] = {
@@ -71,7 +71,7 @@ def estimate_noise(
     images = read_images(X, spatial_ndim, channel_axis)
     model = fit_noise(images, noise, patch=patch, repeats=repeats)
     model.channel_axis = channel_axis
-    model._laws(images.n_channels, images.ndim)  # Given fields must suit these images too.
+    model._noises(images.n_channels, images.ndim)  # Given fields must suit these images too.
     return model
 
 
@@ -102,43 +102,43 @@ def fit_noise(
             "number could be a sigma or a variance: pass noise_variance=sigma**2, or "
             "noise=GaussianNoise(variance=sigma**2)."
         )
-    survey = Survey(
+    statistics = NoiseStatistics(
         images, getattr(noise, "patch", None) if patch is None else patch, repeats, blurred
     )
     is_open = noise is None or noise._open_fields()
-    if is_open and getattr(noise, "correlation", None) is None and _is_texture(survey, blurred):
-        survey = Survey(survey.images)
-        survey.covariance = None
-    model = _choose(survey) if noise is None else clone(noise)
-    return model._fit(survey)._filled(images)
+    if is_open and getattr(noise, "correlation", None) is None and _is_texture(statistics, blurred):
+        statistics = NoiseStatistics(statistics.images)
+        statistics.covariance = None
+    model = _choose(statistics) if noise is None else clone(noise)
+    return model._fit(statistics)._filled(images)
 
 
-def _is_texture(survey: Survey, blurred: bool) -> bool:
+def _is_texture(statistics: NoiseStatistics, blurred: bool) -> bool:
     """Whether what looks like correlated noise is a soft scene with no flat area."""
     if blurred:
-        return survey.has_doubtful_correlation()
-    if not survey.has_doubtful_correlation(most=5.5):
+        return statistics.may_be_texture()
+    if not statistics.may_be_texture(most=5.5):
         return False
     # Real noise this strong would drown the texture that makes the image uneven.
-    valid = survey.pixels[0][~np.isnan(survey.pixels[0])]
-    return bool(survey.variance(0) > 0.05 * valid.var())
+    valid = statistics.pixels[0][~np.isnan(statistics.pixels[0])]
+    return bool(statistics.variance(0) > 0.05 * valid.var())
 
 
-def _choose(survey: Survey) -> NoiseModel:
-    channels = [c for c in range(survey.images.n_channels) if survey.has_levels(c)]
+def _choose(statistics: NoiseStatistics) -> NoiseModel:
+    channels = [c for c in range(statistics.images.n_channels) if statistics.has_levels(c)]
     if not channels:
         # At one level only the noise's shape tells: speckle in intensity is strongly skewed.
-        is_speckle = _is_positive(survey) and 1.5 < survey.skewness() < 2.5
+        is_speckle = _is_positive(statistics) and 1.5 < statistics.skewness() < 2.5
         return SpeckleNoise() if is_speckle else GaussianNoise()
-    names = list(PRICES)
-    if survey.has_doubtful_correlation():  # A free curve would follow the texture.
-        names = ["gaussian", "speckle"] if survey.skewness() > 0.6 else ["gaussian"]
-    curves = [survey.curve(channel) for channel in channels]
+    names = list(PENALTIES)
+    if statistics.may_be_texture():  # A free curve would follow the texture.
+        names = ["gaussian", "speckle"] if statistics.skewness() > 0.6 else ["gaussian"]
+    curves = [statistics.curve(channel) for channel in channels]
     form = best_form(curves, names)
-    if form == "speckle" and not _is_positive(survey):
+    if form == "speckle" and not _is_positive(statistics):
         form = best_form(curves, [name for name in names if name != "speckle"])
     return _NAMED.get(form, TabulatedNoise)()
 
 
-def _is_positive(survey: Survey) -> bool:
-    return not (survey.pixels < 0).any()
+def _is_positive(statistics: NoiseStatistics) -> bool:
+    return not (statistics.pixels < 0).any()

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._arrays.images import Array
 from .._parameters import Rule, each, number, optional
-from ._law import AdditiveLaw, Law
+from ._channel import Additive, ChannelNoise
 from ._model import NoiseModel, correlation_rule, figures
-from ._survey import Survey
+from ._statistics import NoiseStatistics
 
 
 class GaussianNoise(NoiseModel):
@@ -68,11 +68,11 @@ class GaussianNoise(NoiseModel):
         self.spatial_ndim = spatial_ndim
         self.channel_axis = channel_axis
 
-    def _measure(self, survey: Survey, channel: int, **given: Any) -> dict[str, Any]:
-        return {"variance": survey.variance(channel)}
+    def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
+        return {"variance": statistics.variance(channel)}
 
-    def _law(self, correlation: Array | None, **fields: Any) -> Law:
-        return AdditiveLaw(fields["variance"], correlation=correlation)
+    def _channel(self, correlation: Array | None, **fields: Any) -> ChannelNoise:
+        return Additive(fields["variance"], correlation=correlation)
 
     def _describe(self) -> str:
         return f"Gaussian noise with sigma {figures(np.sqrt(self._value('variance')))}"

@@ -1,23 +1,23 @@
-"""What all noise models share: fields per channel, a correlation, and the laws that they give."""
+"""What all noise models share: fields per channel, a correlation, and the noise of each channel."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .._arrays.images import Array, Images, as_numbers, read_images
 from .._parameters import check_values
+from ._channel import ChannelNoise, Noises
 from ._correlation import at_lags, shaped
 from ._fields import FieldModel
-from ._law import Law
-from ._survey import Survey
+from ._statistics import NoiseStatistics
 
 
 class NoiseModel(FieldModel):
     """Base class of the noise models.
 
-    A model supplies the names of its fields, how to measure them on one channel, and the law
-    that they describe.
+    A model supplies the names of its fields, how to measure them on one channel, and the
+    `ChannelNoise` that they describe.
     """
 
     _field_ndim: ClassVar[int] = 0  # Of one channel's value.
@@ -26,11 +26,11 @@ class NoiseModel(FieldModel):
     correlation: Any
     patch: Any
 
-    def _measure(self, survey: Survey, channel: int, **given: Any) -> dict[str, Any]:
+    def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
         """The fields of one channel, of which ``given`` holds the user's, or ``None``."""
         raise NotImplementedError
 
-    def _law(self, correlation: Array | None, **fields: Any) -> Law:
+    def _channel(self, correlation: Array | None, **fields: Any) -> ChannelNoise:
         raise NotImplementedError
 
     def _describe(self) -> str:
@@ -49,20 +49,20 @@ class NoiseModel(FieldModel):
         -------
         self
         """
-        return self._fit(Survey(self._read(X), self.patch))
+        return self._fit(NoiseStatistics(self._read(X), self.patch))
 
-    def _fit(self, survey: Survey) -> Self:
+    def _fit(self, statistics: NoiseStatistics) -> Self:
         self._check()
-        images, measured = survey.images, []
+        images, measured = statistics.images, []
         self.correlation_ = "white" if self.correlation is None else self.correlation
         if open_fields := self._open_fields():
             if self.correlation is not None:
-                survey.covariance = self._covariance(images.n_channels, images.ndim)
-            elif (covariance := survey.covariance) is not None:
+                statistics.covariance = self._covariance(images.n_channels, images.ndim)
+            elif (covariance := statistics.covariance) is not None:
                 self.correlation_ = covariance if len(covariance) > 1 else covariance[0, 0]
             given = {name: getattr(self, name) for name in self._fields}
             for channel, fields in enumerate(self._by_channel(given, images.n_channels)):
-                measured.append(self._measure(survey, channel, **fields))
+                measured.append(self._measure(statistics, channel, **fields))
         self._store({n: images.per_channel([own[n] for own in measured]) for n in open_fields})
         return self
 
@@ -109,13 +109,15 @@ class NoiseModel(FieldModel):
             )
         return array.reshape(n_channels, n_channels, *(1,) * (ndim - len(lags)), *lags[-ndim:])
 
-    def _laws(self, n_channels: int, ndim: int) -> list[Law]:
+    def _noises(self, n_channels: int, ndim: int) -> list[ChannelNoise]:
         self._check()
         fields = self._by_channel({name: self._value(name) for name in self._fields}, n_channels)
         covariance = self._covariance(n_channels, ndim)
         own = [None if covariance is None else covariance[c, c] for c in range(n_channels)]
         return [
-            self._law(lags if lags is not None and np.count_nonzero(lags) > 1 else None, **values)
+            self._channel(
+                lags if lags is not None and np.count_nonzero(lags) > 1 else None, **values
+            )
             for lags, values in zip(own, fields, strict=True)
         ]
 
@@ -145,23 +147,25 @@ class NoiseModel(FieldModel):
         self._check()
         levels, count = as_numbers(level).astype(float), self._n_channels()
         fields = self._by_channel({name: self._value(name) for name in self._fields}, count)
-        laws = [self._law(None, **own) for own in fields]
+        noises = [self._channel(None, **own) for own in fields]
         if count == 1:
-            return (laws[0].variance_at(laws[0].normalize(levels)) / laws[0].scale ** 2)[()]
+            return (noises[0].variance_at(noises[0].normalize(levels)) / noises[0].scale ** 2)[()]
         levels = levels + np.zeros(count)
-        columns = [law.variance_at(law.normalize(levels[..., c])) for c, law in enumerate(laws)]
-        return np.stack(columns, axis=-1) / [law.scale**2 for law in laws]
+        columns = [
+            noise.variance_at(noise.normalize(levels[..., c])) for c, noise in enumerate(noises)
+        ]
+        return np.stack(columns, axis=-1) / [noise.scale**2 for noise in noises]
 
-    def _map(self, X: Any, change: Callable[[Array, list[Law]], list[Array]]) -> Any:
-        """Replace each ``(channel, *space)`` image by ``change(image, laws)``."""
+    def _map(self, X: Any, change: Callable[[Array, list[ChannelNoise]], list[Array]]) -> Any:
+        """Replace each ``(channel, *space)`` image by ``change(image, noises)``."""
         self._check()
         ndim = self.spatial_ndim
         images = read_images(X, min(getattr(X, "ndim", ndim), ndim) or ndim, self.channel_axis)
-        laws = self._laws(images.n_channels, images.ndim)
+        noises = self._noises(images.n_channels, images.ndim)
         results = [batch.empty_result() for batch in images.batches]
         for batch, result in zip(images.batches, results, strict=True):
             for sample in range(len(result)):
-                result[sample] = change(batch.read(sample, np.float64), laws)
+                result[sample] = change(batch.read(sample, np.float64), noises)
         return images.give_back(results)
 
     def stabilize(self, X: Any) -> Any:
@@ -191,15 +195,15 @@ class NoiseModel(FieldModel):
         1.0
         """
 
-        def forward(image: Array, laws: list[Law]) -> list[Array]:
+        def forward(image: Array, noises: list[ChannelNoise]) -> list[Array]:
             planes = []
-            for plane, law in zip(image, laws, strict=True):
-                law.check(plane)
-                values = law.normalize(plane)
-                stand_ins, blank = law.set_aside(values)
+            for plane, noise in zip(image, noises, strict=True):
+                noise.check(plane)
+                values = noise.normalize(plane)
+                stand_ins, blank = noise.fill_zeros(values)
                 if blank is not None:
                     values = np.where(blank | np.isnan(values), values, stand_ins)
-                planes.append(law.stabilize(values))
+                planes.append(noise.stabilize(values))
             return planes
 
         return self._map(X, forward)
@@ -226,7 +230,10 @@ class NoiseModel(FieldModel):
         50
         """
         return self._map(
-            X, lambda image, laws: [law.unstabilize(z) for z, law in zip(image, laws, strict=True)]
+            X,
+            lambda image, noises: [
+                noise.unstabilize(z) for z, noise in zip(image, noises, strict=True)
+            ],
         )
 
     def simulate(self, image: Any, random_state: Any = None) -> Any:
@@ -255,14 +262,14 @@ class NoiseModel(FieldModel):
         is_legacy = isinstance(random_state, np.random.RandomState)
         rng = np.random.default_rng(random_state.randint(2**31) if is_legacy else random_state)
 
-        return self._map(image, lambda clean, laws: self._damage(clean, laws, rng))
+        return self._map(image, lambda clean, noises: self._damage(clean, noises, rng))
 
-    def _damage(self, clean: Array, laws: Sequence[Law], rng: Any) -> list[Array]:
+    def _damage(self, clean: Array, noises: Noises, rng: Any) -> list[Array]:
         normal = rng.standard_normal(clean.shape)
-        covariance = self._covariance(len(laws), clean.ndim - 1)
+        covariance = self._covariance(len(noises), clean.ndim - 1)
         if covariance is not None:
             normal = shaped(normal, covariance)
-        return [law.observe(x, n, rng) for law, x, n in zip(laws, clean, normal, strict=True)]
+        return [noise.observe(x, n, rng) for noise, x, n in zip(noises, clean, normal, strict=True)]
 
     def summary(self) -> str:
         """Describe the noise in a sentence or two.

@@ -8,17 +8,17 @@ import numpy as np
 
 from .._arrays.images import Array
 from .._parameters import Rule, each, number, optional
+from ._channel import Additive, ChannelNoise
 from ._curve import fit_line
-from ._law import AdditiveLaw, Law
 from ._model import NoiseModel, correlation_rule, figures
-from ._survey import Survey
+from ._statistics import NoiseStatistics
 
 # The root in Anscombe's transform, sqrt(photons + 3/8), at zero photons.
 _DARK_ROOT = math.sqrt(3 / 8)
 
 
 @dataclass(frozen=True)
-class PoissonLaw(Law):
+class PoissonGaussian(ChannelNoise):
     """The variance ``gain * level + intercept``, with ``read`` of it not from photons.
 
     Below zero photons the generalized Anscombe transform goes on as a straight line, so that it
@@ -135,21 +135,21 @@ class PoissonGaussianNoise(NoiseModel):
         self.spatial_ndim = spatial_ndim
         self.channel_axis = channel_axis
 
-    def _measure(self, survey: Survey, channel: int, **given: Any) -> dict[str, Any]:
+    def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
         if given["gain"] is None and given["variance"] is None:
-            survey.need_levels(
+            statistics.need_levels(
                 "PoissonGaussianNoise",
                 'give gain or variance, as in PoissonGaussianNoise(variance=0), or pass "gaussian"',
             )
-        gain, variance = fit_line(survey.curve(channel), **given)
+        gain, variance = fit_line(statistics.curve(channel), **given)
         return {"gain": gain, "variance": variance}
 
-    def _law(self, correlation: Array | None, **fields: Any) -> Law:
+    def _channel(self, correlation: Array | None, **fields: Any) -> ChannelNoise:
         gain, variance = fields["gain"], fields["variance"]
         if gain**2 <= 1e-16 * abs(variance):
-            return AdditiveLaw(max(variance, 0), correlation=correlation)
+            return Additive(max(variance, 0), correlation=correlation)
         intercept = variance - gain * fields["offset"]
-        return PoissonLaw(gain, intercept, max(variance, 0), correlation=correlation)
+        return PoissonGaussian(gain, intercept, max(variance, 0), correlation=correlation)
 
     def _describe(self) -> str:
         gain, variance, offset = (figures(self._value(name)) for name in self._fields)

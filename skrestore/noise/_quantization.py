@@ -8,13 +8,13 @@ import numpy as np
 
 from .._arrays.images import Array
 from .._parameters import Rule, boolean, each, number, optional
-from ._law import AdditiveLaw, Law
+from ._channel import Additive, ChannelNoise
 from ._model import NoiseModel, correlation_rule, figures
-from ._survey import Survey
+from ._statistics import NoiseStatistics
 
 
 @dataclass(frozen=True)
-class _RoundingLaw(AdditiveLaw):
+class _Rounding(Additive):
     step: float
     dither: bool
 
@@ -98,14 +98,14 @@ class QuantizationNoise(NoiseModel):
         self.spatial_ndim = spatial_ndim
         self.channel_axis = channel_axis
 
-    def _measure(self, survey: Survey, channel: int, **given: Any) -> dict[str, Any]:
-        step = _lattice_step(survey.pixels[channel])
+    def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
+        step = _lattice_step(statistics.pixels[channel])
         # Uniform noise has light tails, so the strictest choice of flat blocks would read it high.
-        return {"step": step or math.sqrt(12 * survey.variance(channel, slack=1.4))}
+        return {"step": step or math.sqrt(12 * statistics.variance(channel, slack=1.4))}
 
-    def _law(self, correlation: Array | None, **fields: Any) -> Law:
+    def _channel(self, correlation: Array | None, **fields: Any) -> ChannelNoise:
         step = fields["step"]
-        return _RoundingLaw(step**2 / 12, step, self.dither, correlation=correlation)
+        return _Rounding(step**2 / 12, step, self.dither, correlation=correlation)
 
     def _describe(self) -> str:
         return f"Quantization noise with step {figures(self._value('step'))}"

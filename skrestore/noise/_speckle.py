@@ -10,10 +10,10 @@ from scipy import ndimage, optimize, special
 from .._arrays.images import Array
 from .._arrays.missing import fill_missing
 from .._parameters import Rule, each, number, one_of, optional
+from ._channel import Additive, ChannelNoise
 from ._correlation import within_box
-from ._law import AdditiveLaw, Law
 from ._model import NoiseModel, correlation_rule, figures
-from ._survey import Survey
+from ._statistics import NoiseStatistics
 
 _DB = 10 / math.log(10)
 # A noise-free image has infinitely many looks; this many leave less than rounding does.
@@ -67,7 +67,7 @@ def refuse_negative(observed: Array) -> None:
 
 
 @dataclass(frozen=True)
-class SpeckleLaw(Law):
+class Multiplicative(ChannelNoise):
     """Speckle in intensity or amplitude, whose logarithm has a constant variance."""
 
     looks: float
@@ -100,7 +100,7 @@ class SpeckleLaw(Law):
     def check(self, observed: Array) -> None:
         refuse_negative(observed)
 
-    def set_aside(self, noisy: Array) -> tuple[Array, Array | None]:
+    def fill_zeros(self, noisy: Array) -> tuple[Array, Array | None]:
         # Zero has no logarithm. An area of zeros has level zero; a lone one is a dark sample.
         if noisy.all():
             return noisy, None
@@ -143,7 +143,7 @@ class SpeckleLaw(Law):
 
 
 @dataclass(frozen=True)
-class _DecibelLaw(AdditiveLaw):
+class _Decibels(Additive):
     """Speckle in decibels: additive, but skewed."""
 
     looks: float
@@ -226,42 +226,42 @@ class SpeckleNoise(NoiseModel):
         self.spatial_ndim = spatial_ndim
         self.channel_axis = channel_axis
 
-    def _fit(self, survey: Survey) -> Self:
+    def _fit(self, statistics: NoiseStatistics) -> Self:
         if self.domain != "db":
-            refuse_negative(survey.pixels)
+            refuse_negative(statistics.pixels)
         # Skewness over sigma / mean is 2 in intensity, 1 to 1.2 in amplitude, and 0 if Gaussian.
         is_amplitude = (
             self.domain is None
-            and 0.6 < survey.skewness() < 1.5
+            and 0.6 < statistics.skewness() < 1.5
             # No amplitude varies much more than that of a single look.
-            and survey.relative_variance(0) < _spread(0.5, "amplitude")
+            and statistics.relative_variance(0) < _spread(0.5, "amplitude")
         )
         self.domain_ = self.domain or ("amplitude" if is_amplitude else "intensity")
-        return super()._fit(survey)
+        return super()._fit(statistics)
 
-    def _measure(self, survey: Survey, channel: int, **given: Any) -> dict[str, Any]:
+    def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
         if self.domain_ == "db":
             # The logarithm has a long dark tail, which the strictest choice of blocks leaves out.
-            return {"looks": _looks_for(survey.variance(channel, slack=1.4), "db")}
-        looks = _looks_for(survey.relative_variance(channel), self.domain_)
+            return {"looks": _looks_for(statistics.variance(channel, slack=1.4), "db")}
+        looks = _looks_for(statistics.relative_variance(channel), self.domain_)
         if not 0.5 < looks < 2.5:
             return {"looks": looks}
         # Few looks show best in the dark pixels, which texture disturbs less than the bright ones.
-        deficit = survey.log_deficit(channel, 2 if self.domain_ == "amplitude" else 1)
-        share = within_box(survey.correlation(channel), survey.blocks[channel].shape)
+        deficit = statistics.log_deficit(channel, 2 if self.domain_ == "amplitude" else 1)
+        share = within_box(statistics.correlation(channel), statistics.blocks[channel].shape)
         candidates = np.geomspace(1.4 * looks, looks / 1.4, 17)
         deficits = [_log_bias(each / share) - _log_bias(each) for each in candidates]
         is_near = deficits[0] < deficit < deficits[-1]
         return {"looks": float(np.interp(deficit, deficits, candidates)) if is_near else looks}
 
-    def _law(self, correlation: Array | None, **fields: Any) -> Law:
+    def _channel(self, correlation: Array | None, **fields: Any) -> ChannelNoise:
         looks, mean, domain = fields["looks"], fields["mean"], self._value("domain")
         spread = _spread(looks, domain) if looks < _MOST_LOOKS else 0.0
         if domain == "db":
             shift = -_DB * (_log_bias(looks) + math.log(mean))
-            return _DecibelLaw(spread, looks, correlation=correlation, shift=shift)
+            return _Decibels(spread, looks, correlation=correlation, shift=shift)
         average = math.sqrt(mean) * _amplitude_mean(looks) if domain == "amplitude" else mean
-        return SpeckleLaw(looks, domain, spread, correlation=correlation, scale=1 / average)
+        return Multiplicative(looks, domain, spread, correlation=correlation, scale=1 / average)
 
     def _describe(self) -> str:
         domain = self._value("domain").replace("db", "decibels")

@@ -9,9 +9,9 @@ from scipy.integrate import cumulative_trapezoid
 
 from .._arrays.images import Array
 from .._parameters import Rule, optional
-from ._law import AdditiveLaw, Law
+from ._channel import Additive, ChannelNoise
 from ._model import NoiseModel, as_array, correlation_rule, figures
-from ._survey import Survey
+from ._statistics import NoiseStatistics
 
 _KNOTS = 12
 _TABLE_SIZE = 1024
@@ -27,7 +27,7 @@ def _look_up(values: Array, first: float, last: float, table: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class TabulatedLaw(Law):
+class Tabulated(ChannelNoise):
     """Variances at a few levels, joined by straight lines and constant beyond them."""
 
     levels: Array
@@ -61,9 +61,9 @@ class TabulatedLaw(Law):
     def expected_level(self, stable: Array) -> Array:
         return self.unstabilize(stable)
 
-    def unstabilize(self, stable: Array, leftover: float = 0.0) -> Array:
+    def unstabilize(self, stable: Array, residual: float = 0.0) -> Array:
         _, forward, plain, unbiased = self._tables
-        return _look_up(stable, 0.0, float(forward[-1]), unbiased + leftover * (plain - unbiased))
+        return _look_up(stable, 0.0, float(forward[-1]), unbiased + residual * (plain - unbiased))
 
     def stronger(self, strength: float) -> Self:
         return replace(self, variances=self.variances * strength**2)
@@ -137,25 +137,25 @@ class TabulatedNoise(NoiseModel):
         self.spatial_ndim = spatial_ndim
         self.channel_axis = channel_axis
 
-    def _measure(self, survey: Survey, channel: int, **given: Any) -> dict[str, Any]:
+    def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
         if given["variances"] is not None:
             raise ValueError("variances are given without levels. Give both, or neither.")
-        survey.need_levels("TabulatedNoise", 'give levels and variances, or pass "gaussian"')
-        curve = survey.curve(channel)
+        statistics.need_levels("TabulatedNoise", 'give levels and variances, or pass "gaussian"')
+        curve = statistics.curve(channel)
         knots = np.linspace(0, len(curve.levels) - 1, _KNOTS)
         chosen = np.interp(knots, np.arange(len(curve.levels)), curve.levels)
         levels = chosen if given["levels"] is None else given["levels"]
         return {"levels": levels, "variances": np.interp(levels, curve.levels, curve.smoothed())}
 
-    def _law(self, correlation: Array | None, **fields: Any) -> Law:
+    def _channel(self, correlation: Array | None, **fields: Any) -> ChannelNoise:
         levels, variances = np.array(fields["levels"]), np.array(fields["variances"])
         if len(levels) != len(variances):
             raise ValueError(
                 f"There are {len(levels)} levels but {len(variances)} variances. Give one for each."
             )
         if np.ptp(levels) == 0 or np.ptp(variances) == 0:
-            return AdditiveLaw(float(variances.mean()), correlation=correlation)
-        return TabulatedLaw(levels, variances, correlation=correlation)
+            return Additive(float(variances.mean()), correlation=correlation)
+        return Tabulated(levels, variances, correlation=correlation)
 
     def _describe(self) -> str:
         sigmas = np.sqrt(self._value("variances"))

@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from .._arrays.images import Array, Images
+from ..noise._channel import ChannelNoise
 from ..noise._correlation import along
 from ..noise._curve import level_bins
 from ..noise._flat import flat_blocks
-from ..noise._law import Law
 from ..noise._model import NoiseModel
 from ..noise._patch import _locate
-from ..noise._survey import Survey
+from ..noise._statistics import NoiseStatistics
 from ._canvas import MARK, add_legend, axes_grid, matplotlib_module, set_title
 from ._steps import axes_of, first, steps_of
 from ._view import limits, middle_plane, read, show
@@ -103,21 +103,23 @@ class NoiseDisplay:
                 "estimate_noise(X), or a method that measures the noise, after fit."
             )
         images = read(X, **axes_of(estimator))
-        laws = model._laws(images.n_channels, images.ndim)[:_MOST_CHANNELS]
+        noises = model._noises(images.n_channels, images.ndim)[:_MOST_CHANNELS]
         patch = getattr(first(estimator, "noise", given), "patch", None)
-        survey = Survey(images, patch)
-        survey.covariance = model._covariance(images.n_channels, images.ndim)
+        statistics = NoiseStatistics(images, patch)
+        statistics.covariance = model._covariance(images.n_channels, images.ndim)
         measured, modeled = [], []
-        for channel, law in enumerate(laws):
-            curve = survey.curve(channel)
+        for channel, noise in enumerate(noises):
+            curve = statistics.curve(channel)
             is_read = curve.variances > 0
             measured.append((curve.levels[is_read], np.sqrt(curve.variances[is_read])))
-            levels = np.linspace(*limits(survey.blocks[channel].levels), 100)
-            variances = np.maximum(law.variance_at(law.normalize(levels)), 0) / law.scale**2
+            levels = np.linspace(*limits(statistics.blocks[channel].levels), 100)
+            variances = np.maximum(noise.variance_at(noise.normalize(levels)), 0) / noise.scale**2
             modeled.append((levels, np.sqrt(variances)))
         plane = middle_plane(images.batches[0])[0]
-        flat = _flat_map(survey, images, laws[0]) if patch is None else _patch_map(patch, images)
-        spectra = [_spectrum(law, images.ndim) for law in laws]
+        flat = (
+            _flat_map(statistics, images, noises[0]) if patch is None else _patch_map(patch, images)
+        )
+        spectra = [_spectrum(noise, images.ndim) for noise in noises]
         name = type(model).__name__
         display = cls(plane, flat, measured=measured, modeled=modeled, spectra=spectra, name=name)
         return display.plot(ax)
@@ -179,20 +181,20 @@ class NoiseDisplay:
         set_title(ax, "Spectrum of the noise model")
 
 
-def _spectrum(law: Law, ndim: int) -> Array:
+def _spectrum(noise: ChannelNoise, ndim: int) -> Array:
     """The power along lines in each of the last two axes: the transform of their correlation."""
     axes, frequencies = np.eye(ndim, dtype=int)[-2:].tolist(), np.linspace(0, 0.5, 65)
-    if law.correlation is None:
+    if noise.correlation is None:
         return np.ones((len(axes), len(frequencies)))
-    radius = max(law.correlation.shape) // 2
+    radius = max(noise.correlation.shape) // 2
     waves = np.cos(2 * np.pi * np.outer(np.arange(-radius, radius + 1), frequencies))
-    return np.array([along(law.correlation, axis, radius) for axis in axes]) @ waves
+    return np.array([along(noise.correlation, axis, radius) for axis in axes]) @ waves
 
 
-def _flat_map(survey: Survey, images: Images, law: Law) -> Array:
+def _flat_map(statistics: NoiseStatistics, images: Images, noise: ChannelNoise) -> Array:
     """The flat blocks that cross the plane on show."""
-    blocks, batch = survey.blocks[0], images.batches[0]
-    chosen = survey.flat(0) if law.is_additive else _flat_at_each_level(survey)
+    blocks, batch = statistics.blocks[0], images.batches[0]
+    chosen = statistics.flat(0) if noise.is_additive else _flat_at_each_level(statistics)
     corners = blocks.corners[chosen]
     corners = corners[(corners[:, 0] == 0) & (corners[:, 1] == len(batch.data) // 2), 2:]
     if images.ndim == 3:
@@ -204,9 +206,9 @@ def _flat_map(survey: Survey, images: Images, law: Law) -> Array:
     return flat
 
 
-def _flat_at_each_level(survey: Survey) -> Array:
+def _flat_at_each_level(statistics: NoiseStatistics) -> Array:
     """The blocks behind the first channel's curve."""
-    blocks, bands, slack = survey.blocks[0], survey._bands[0], survey._slack(0)
+    blocks, bands, slack = statistics.blocks[0], statistics._bands[0], statistics._slack(0)
     chosen = blocks.unclipped(floor=False)
     bins = [chosen[members] for members in level_bins(blocks.levels[chosen])]
     return np.concatenate([chosen[:0], *(own[flat_blocks(bands.of(own), slack)] for own in bins)])

@@ -1,6 +1,5 @@
 """Das's edge enhancement along the normals of region boundaries."""
 
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +10,7 @@ from .._arrays.tiles import Tile, Tiling
 from .._parameters import Rule, integer, number, optional
 from ..base import Restorer
 from ..metrics._grow import grow_region
-from ..noise._law import Law
+from ..noise._channel import Noises
 from ..noise._model import as_array
 from ._find import find_regions
 from ._steepen import steepen
@@ -130,7 +129,7 @@ class RegionSharpener(Restorer):
     def _tiling(self) -> Tiling:
         return Tiling(self._reach(), padded=False)
 
-    def _restore_tile(self, tile: Tile, laws: Sequence[Law]) -> Array:
+    def _restore_tile(self, tile: Tile, noises: Noises) -> Array:
         for channel, target in enumerate(tile.data):
             plane = target.astype(np.float64)
             missing = np.zeros(plane.shape, bool) if tile.missing is None else tile.missing[channel]

@@ -12,11 +12,11 @@ from .._arrays.images import Array, Images
 from .._arrays.threads import interruptible, run
 from .._parameters import Rule, one_of
 from ..metrics._risk import stein_risk
-from ..noise._law import Law
+from ..noise._channel import ChannelNoise, Noises
 from ..noise._model import NoiseModel
-from ..noise._speckle import SpeckleLaw
+from ..noise._speckle import Multiplicative
 from ._base import SequenceRestorer
-from ._levels import from_levels, level_law, to_levels
+from ._levels import from_levels, level_noise, to_levels
 from ._stacks import Stack, first_frames, frames_per_stack, has_mask, stacks_in
 
 # The median of a few frames is itself noisy, and a tighter limit would reject good values.
@@ -107,14 +107,14 @@ class FrameAverage(SequenceRestorer):
         return self._shifts_onto(stack[0], stack)
 
     def _restore_stacks(self, images: Images, shifts: Sequence[Array]) -> Any:
-        laws, layout = self._laws(images), first_frames(images)
+        noises, layout = self._noises(images), first_frames(images)
         combine = self._mean if self.combine == "mean" else self._robust_mean
         pairs = zip(stacks_in(images), shifts, strict=True)
         batches = []
         for batch in layout.batches:
             result = batch.empty_result()
             for image, (stack, own) in zip(result, pairs, strict=False):
-                image[...] = from_levels(combine(stack, own, laws), laws)
+                image[...] = from_levels(combine(stack, own, noises), noises)
             source = replace(batch, source=np.asarray(batch.source)).give_back(result)
             if has_mask(images if layout.container is None else Images([batch])):
                 fill_value = getattr(batch.source, "fill_value", None)
@@ -122,38 +122,40 @@ class FrameAverage(SequenceRestorer):
             batches.append(source)
         return batches[0] if layout.container is None else layout.container(batches)
 
-    def _frames(self, stack: Stack, shifts: Array, laws: Sequence[Law]) -> Iterator[Array]:
+    def _frames(self, stack: Stack, shifts: Array, noises: Noises) -> Iterator[Array]:
         """The aligned frames in order, made as many at a time as there are threads."""
         n_threads = 1 if self.motion is None else self._n_threads()
 
         def align(index: int) -> Array:
-            return self._aligned(stack[index], stack[0], shifts[index], laws)
+            return self._aligned(stack[index], stack[0], shifts[index], noises)
 
         for start in range(0, len(stack), n_threads):
             yield from run(align, range(len(stack))[start : start + n_threads], n_threads)
 
-    def _mean(self, stack: Stack, shifts: Array, laws: Sequence[Law]) -> Array:
+    def _mean(self, stack: Stack, shifts: Array, noises: Noises) -> Array:
         if self.motion is not None:
-            return _mean_of(self._frames(stack, shifts, laws))
-        result = np.empty((len(laws), *stack[0].shape))
+            return _mean_of(self._frames(stack, shifts, noises))
+        result = np.empty((len(noises), *stack[0].shape))
 
         def combine(band: Band) -> None:
-            result[band] = _mean_of(_levels_in(band, stack, laws))
+            result[band] = _mean_of(_levels_in(band, stack, noises))
 
         run(combine, _bands(result, _VALUES_IN_CACHE), self._n_threads())
         return result
 
-    def _robust_mean(self, stack: Stack, shifts: Array, laws: Sequence[Law]) -> Array:
-        aligned = [] if self.motion is None else list(self._frames(stack, shifts, laws))
-        result = np.empty((len(laws), *stack[0].shape))
+    def _robust_mean(self, stack: Stack, shifts: Array, noises: Noises) -> Array:
+        aligned = [] if self.motion is None else list(self._frames(stack, shifts, noises))
+        result = np.empty((len(noises), *stack[0].shape))
 
         def combine(band: Band) -> None:
-            parts = [frame[band] for frame in aligned] or list(_levels_in(band, stack, laws))
-            for out, values, law in zip(result[band], np.stack(parts, -1), laws, strict=True):
+            parts = [frame[band] for frame in aligned] or list(_levels_in(band, stack, noises))
+            for out, values, noise in zip(result[band], np.stack(parts, -1), noises, strict=True):
                 if self.combine == "median":
-                    out[...] = _unbiased_median(values, level_law(law))
+                    out[...] = _unbiased_median(values, level_noise(noise))
                 else:
-                    out[...] = _clipped_mean(values, level_law(law), _CLIP_SIGMAS * self.strength)
+                    out[...] = _clipped_mean(
+                        values, level_noise(noise), _CLIP_SIGMAS * self.strength
+                    )
 
         run(combine, _bands(result, _VALUES_PER_BAND // len(stack)), self._n_threads())
         return result
@@ -171,7 +173,7 @@ class FrameAverage(SequenceRestorer):
                 arrays[index][:: frames_per_stack(images.batches[index])] = first.data
             return layout.read_like(transform(images.give_back(arrays)))
 
-        return stein_risk(restore, layout, noise._laws(images.n_channels, images.ndim), seed)
+        return stein_risk(restore, layout, noise._noises(images.n_channels, images.ndim), seed)
 
 
 def _bands(image: Array, n_values: int) -> list[Band]:
@@ -179,8 +181,8 @@ def _bands(image: Array, n_values: int) -> list[Band]:
     return [(slice(None), slice(at, at + height)) for at in range(0, image.shape[1], height)]
 
 
-def _levels_in(band: Band, stack: Stack, laws: Sequence[Law]) -> Iterator[Array]:
-    return (to_levels(frame.read((0, *band), np.float64), laws) for frame in interruptible(stack))
+def _levels_in(band: Band, stack: Stack, noises: Noises) -> Iterator[Array]:
+    return (to_levels(frame.read((0, *band), np.float64), noises) for frame in interruptible(stack))
 
 
 def _mean_of(frames: Iterator[Array]) -> Array:
@@ -203,13 +205,13 @@ def _median(values: Array) -> Array:
     return np.take_along_axis(np.sort(values), middle, axis=-1).mean(axis=-1)
 
 
-def _unbiased_median(values: Array, law: Law) -> Array:
+def _unbiased_median(values: Array, noise: ChannelNoise) -> Array:
     """The median, scaled under speckle: that of one look is only 69% of the mean."""
     median = _median(values)
-    if isinstance(law, SpeckleLaw) and not law.is_additive:
+    if isinstance(noise, Multiplicative) and not noise.is_additive:
         counts = (~np.isnan(values)).sum(axis=-1)
         for count in np.unique(counts[counts > 2]):
-            median[counts == count] /= _expected_median(int(count), law.looks)
+            median[counts == count] /= _expected_median(int(count), noise.looks)
     return median
 
 
@@ -220,13 +222,13 @@ def _expected_median(count: int, looks: float) -> float:
     return float(special.gammaincinv(looks, quantiles).mean() / looks)
 
 
-def _clipped_mean(values: Array, law: Law, n_sigmas: float) -> Array:
+def _clipped_mean(values: Array, noise: ChannelNoise, n_sigmas: float) -> Array:
     """The mean of the values near the median along the last axis; the median if none is."""
     median = _median(values)
-    if law.is_additive:
-        kept = abs(values - median[..., None]) <= n_sigmas * math.sqrt(law.variance)
+    if noise.is_additive:
+        kept = abs(values - median[..., None]) <= n_sigmas * math.sqrt(noise.variance)
     else:  # Stabilized noise is also less skewed, so that clipping hardly darkens the result.
-        distance = law.stabilize(np.nan_to_num(values)) - law.stabilize(
+        distance = noise.stabilize(np.nan_to_num(values)) - noise.stabilize(
             np.nan_to_num(median[..., None])
         )
         kept = (abs(distance) <= n_sigmas) & ~np.isnan(values)

@@ -13,7 +13,7 @@ from .._arrays.images import Array, Batch, Images
 from .._arrays.threads import LEAST_THREADED_PIXELS, interruptible, run
 from .._parameters import Rule, one_of
 from ..base import Restorer, mean_variances
-from ..noise._law import Law
+from ..noise._channel import Noises
 from ._levels import interpolation_order, to_levels
 from ._motion import find_flow, find_shift, guide, warp
 from ._noise import measure_noise, still_frames
@@ -154,7 +154,7 @@ class SequenceRestorer(Restorer):
         shifts = self._register(images)
         still = still_frames(images, shifts)
         self.noise_ = measure_noise(still, vars(self)["noise"], vars(self)["noise_variance"])
-        self.noise_variance_ = images.per_channel(mean_variances(images, self._laws(images)))
+        self.noise_variance_ = images.per_channel(mean_variances(images, self._noises(images)))
         self.n_channels_in_ = images.n_channels
         self.shifts_ = shifts[0] if is_one_stack(images) else shifts
         return shifts
@@ -182,9 +182,9 @@ class SequenceRestorer(Restorer):
         runs = run(find, range(1, len(stack), length), n_threads)
         return np.array([np.zeros(len(stack[0].shape)), *itertools.chain(*runs)])
 
-    def _aligned(self, frame: Batch, reference: Batch, shift: Array, laws: Sequence[Law]) -> Array:
+    def _aligned(self, frame: Batch, reference: Batch, shift: Array, noises: Noises) -> Array:
         """A frame's levels at the pixels of ``reference``; NaN where it has none."""
         pixels = frame.read(0, np.float64)
         if self.motion == "flow" and frame is not reference:
             shift = find_flow(guide(reference.read(0)), guide(pixels), shift)
-        return warp(to_levels(pixels, laws), shift, interpolation_order(laws))
+        return warp(to_levels(pixels, noises), shift, interpolation_order(noises))

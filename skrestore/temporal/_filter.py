@@ -9,9 +9,9 @@ from .._arrays.box import reflected_mean
 from .._arrays.images import Array, Images
 from .._arrays.threads import LEAST_THREADED_PIXELS, run
 from .._parameters import Rule, odd_width
-from ..noise._law import Law
+from ..noise._channel import Noises
 from ._base import SequenceRestorer
-from ._levels import from_levels, level_law
+from ._levels import from_levels, level_noise
 from ._stacks import Stack, stacks_in
 
 
@@ -107,21 +107,21 @@ class TemporalFilter(SequenceRestorer):
         return self._shifts_onto(None, stack).cumsum(axis=0)
 
     def _restore_stacks(self, images: Images, shifts: Sequence[Array]) -> Any:
-        laws = self._laws(images)
+        noises = self._noises(images)
         results = [batch.empty_result() for batch in images.batches]
         outputs = [frame for result in results for frame in result]
         pairs = zip(stacks_in(images), shifts, strict=True)
         frames = [(stack, own, index) for stack, own in pairs for index in range(len(stack))]
 
         def restore(number: int) -> None:
-            outputs[number][...] = from_levels(self._filter(*frames[number], laws), laws)
+            outputs[number][...] = from_levels(self._filter(*frames[number], noises), noises)
 
         is_brief = max(output.size for output in outputs) < LEAST_THREADED_PIXELS
         run(restore, range(len(frames)), 1 if is_brief else self._n_threads())
         return images.give_back(results)
 
-    def _filter(self, stack: Stack, shifts: Array, index: int, laws: Sequence[Law]) -> Array:
-        frame = self._aligned(stack[index], stack[index], 0 * shifts[index], laws)
+    def _filter(self, stack: Stack, shifts: Array, index: int, noises: Noises) -> Array:
+        frame = self._aligned(stack[index], stack[index], 0 * shifts[index], noises)
         start = max(min(index - self.n_frames // 2, len(stack) - self.n_frames), 0)
         window = range(len(stack))[start : start + self.n_frames]
         # Sums of differences from the frame do not cancel on a bright background.
@@ -130,7 +130,7 @@ class TemporalFilter(SequenceRestorer):
         for other in window:
             if other != index:
                 shift = shifts[other] - shifts[index]
-                gap = self._aligned(stack[other], stack[index], shift, laws) - frame
+                gap = self._aligned(stack[other], stack[index], shift, noises) - frame
                 if (unseen := np.isnan(gap)).any():
                     gap[unseen] = 0
                     count[unseen] -= 1
@@ -138,10 +138,10 @@ class TemporalFilter(SequenceRestorer):
                 squares += np.square(gap, out=gap)
         pull, radii = total / count, self._radii()
         variance = squares / count - pull**2
-        for c, law in enumerate(laws):
+        for c, noise in enumerate(noises):
             # Missing pixels add zero to all three local means, and so drop out of their ratio.
-            noise = level_law(law).variance_at(np.nan_to_num(frame[c] + pull[c]))
-            expected = reflected_mean(self.strength**2 * noise * (1 - 1 / count[c]), radii)
+            power = level_noise(noise).variance_at(np.nan_to_num(frame[c] + pull[c]))
+            expected = reflected_mean(self.strength**2 * power * (1 - 1 / count[c]), radii)
             seen = np.maximum(*(reflected_mean(v, radii) for v in (variance[c], pull[c] ** 2)))
             share = np.divide(expected, seen, out=np.zeros(seen.shape), where=seen > 0)
             frame[c] += share.clip(0, 1) * pull[c]

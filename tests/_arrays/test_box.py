@@ -52,13 +52,13 @@ def test_moments_match_the_formula(rng, shape, radii, dtype):
 
 @cases
 @dtypes
-@pytest.mark.parametrize("law", [(20, 0, 0), (-5, 0.1, 0.001)], ids=["additive", "quadratic"])
-def test_lee_matches_the_formula(rng, shape, radii, dtype, law):
+@pytest.mark.parametrize("curve", [(20, 0, 0), (-5, 0.1, 0.001)], ids=["additive", "quadratic"])
+def test_lee_matches_the_formula(rng, shape, radii, dtype, curve):
     x = rng.normal(100, 5, shape).astype(dtype)
     mean, variance = local(np.mean, x, radii), local(np.var, x, radii)
-    noise = np.polyval(law[::-1], mean)
+    noise = np.polyval(curve[::-1], mean)
     gain = 0.9 * (1 - noise / np.maximum(variance, noise))
-    check(box.lee(x, radii, law, 0.9), mean + gain * (inner(x, radii) - mean), radii, dtype)
+    check(box.lee(x, radii, curve, 0.9), mean + gain * (inner(x, radii) - mean), radii, dtype)
 
 
 @cases

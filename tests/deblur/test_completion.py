@@ -8,8 +8,8 @@ from skrestore.blur._convolution import Convolution
 from skrestore.blur._solve import spectral_dot
 from skrestore.deblur import _bands, _completion
 from skrestore.deblur._channel import ChannelModel, log_power
+from skrestore.noise._channel import Additive
 from skrestore.noise._image_spectrum import ImageSpectrum
-from skrestore.noise._law import AdditiveLaw
 
 N_COEFFICIENTS = {1: 3, 2: 7, 3: 17}
 
@@ -45,7 +45,7 @@ def test_unknown_pixels_get_their_conditional_mean(rng, shape, has_holes, monkey
     psf, coefficients = rng.random((3,) * len(shape)), np.zeros(N_COEFFICIENTS[len(shape)])
     coefficients[1] = -2
     operator = Convolution(psf / psf.sum(), shape, gap=3)
-    model = ChannelModel(operator, 1.0, AdditiveLaw(0.01), 0.01, 1.0, coefficients, 0.0)
+    model = ChannelModel(operator, 1.0, Additive(0.01), 0.01, 1.0, coefficients, 0.0)
     frame, known = rng.normal(size=shape), np.ones(shape, bool)
     known.flat[3:5] = not has_holes
 

@@ -9,9 +9,9 @@ from scipy import fft, ndimage
 
 import skrestore as skr
 from skrestore.denoise._block_shrinkage import sliding_dct
-from skrestore.denoise._coarse_scales import _binned_law, halve
+from skrestore.denoise._coarse_scales import _binned_noise, halve
+from skrestore.noise._channel import Additive
 from skrestore.noise._correlation import in_basis
-from skrestore.noise._law import AdditiveLaw
 
 CORRELATION = np.outer([0.2, 1, 0.2], [0.4, 1, 0.4])
 
@@ -44,22 +44,22 @@ def one_pass(noisy, variances, pilot=None):
 def test_kernel_matches_the_formula(rng, dtype, tolerance, correlation):
     noisy = rng.normal(skimage.data.camera()[150:177, 150:298], 10)
     variances = 100 * in_basis(correlation, [fft.dct(np.eye(8), axis=0, norm="ortho")] * 2)
-    pilot, law = one_pass(noisy, variances), AdditiveLaw(100.0, correlation=correlation)
-    assert_allclose(sliding_dct(noisy.astype(dtype), law, wiener=False), pilot, atol=tolerance)
+    pilot, channel = one_pass(noisy, variances), Additive(100.0, correlation=correlation)
+    assert_allclose(sliding_dct(noisy.astype(dtype), channel, wiener=False), pilot, atol=tolerance)
     expected = one_pass(noisy, variances, pilot)
-    assert_allclose(sliding_dct(noisy.astype(dtype), law), expected, atol=tolerance)
+    assert_allclose(sliding_dct(noisy.astype(dtype), channel), expected, atol=tolerance)
 
 
 def test_binned_law_describes_binned_noise(rng):
     taps = np.outer([1, 2, 1], [1, 1, 1, 1, 1]) / np.sqrt(30)
     noise = halve(ndimage.convolve(rng.normal(size=(600, 600)), taps, mode="wrap"))
     lags = ndimage.correlate(np.pad(taps, ((1, 1), (2, 2))), taps, mode="constant")
-    law = _binned_law(AdditiveLaw(1.0, correlation=lags), 2)
-    assert law.variance == pytest.approx(noise.var(), rel=0.03)
-    y, x = np.array(law.correlation.shape) // 2
+    channel = _binned_noise(Additive(1.0, correlation=lags), 2)
+    assert channel.variance == pytest.approx(noise.var(), rel=0.03)
+    y, x = np.array(channel.correlation.shape) // 2
     for axis, lag in enumerate([(y + 1, x), (y, x + 1)]):
         measured = np.mean(noise * np.roll(noise, 1, axis)) / noise.var()
-        assert law.correlation[lag] == pytest.approx(measured, abs=0.02)
+        assert channel.correlation[lag] == pytest.approx(measured, abs=0.02)
 
 
 def blotchy(ndim, width=1.5):
@@ -103,9 +103,9 @@ def test_caution_raises_only_weak_fine_frequencies(rng):
     variances = 100 * in_basis(CORRELATION, [fft.dct(np.eye(8), axis=0, norm="ortho")] * 2)
     factors = np.array([1, 1, 1, 1, 1.5, 2, 2, 2])
     raised = np.minimum(variances * np.maximum.outer(factors, factors), 0.7 * variances.max())
-    law, white = AdditiveLaw(100.0, correlation=CORRELATION), AdditiveLaw(100.0)
+    channel, white = Additive(100.0, correlation=CORRELATION), Additive(100.0)
     expected = one_pass(noisy, np.maximum(variances, raised))
-    assert_allclose(sliding_dct(noisy, law, wiener=False, caution=2), expected)
+    assert_allclose(sliding_dct(noisy, channel, wiener=False, caution=2), expected)
     assert_allclose(sliding_dct(noisy, white, caution=2), sliding_dct(noisy, white))
 
 

@@ -10,9 +10,9 @@ MODELS = [skr.SpeckleNoise(1), skr.SpeckleNoise(4), skr.SpeckleNoise(1, domain="
 @pytest.mark.parametrize("model", MODELS, ids=repr)
 @pytest.mark.parametrize("f", [np.positive, np.square, np.sqrt, np.log])
 def test_weighted_fall_is_the_covariance_with_the_noise(model, f, rng):
-    (law,) = model._laws(1, 2)
-    noisy = law.normalize(model.simulate(np.ones((1500, 1500)), rng))[None]
-    darker, weights = darken(noisy, [law], rng)
+    (channel,) = model._noises(1, 2)
+    noisy = channel.normalize(model.simulate(np.ones((1500, 1500)), rng))[None]
+    darker, weights = darken(noisy, [channel], rng)
     expected = np.mean((noisy - 1) * f(noisy))
     assert np.mean(weights * (f(noisy) - f(darker))) == pytest.approx(expected, rel=0.12)
 

@@ -21,7 +21,7 @@ _WHITE_SLACK, _CORRELATED_SLACK = 1.2, 1.25
 _MOST_UNEVEN = 4.0
 
 
-class Survey:
+class NoiseStatistics:
     """Images, or the flat ``patch`` of each, as evidence about their noise.
 
     With ``repeats``, the images are frames of one scene, and their differences are the noise. With
@@ -86,7 +86,7 @@ class Survey:
             _, variances, freedoms = patch_moments(self.images, channel)
             return float(np.average(variances, weights=freedoms))
         curve = self.curve(channel)
-        if self.has_levels(channel) and not self.has_doubtful_correlation():
+        if self.has_levels(channel) and not self.may_be_texture():
             form = best_form([curve], ["gaussian", "speckle", "poisson"])
             if form != "gaussian":  # The flattest blocks would be the darkest ones.
                 blocks = self.blocks[channel]
@@ -133,7 +133,7 @@ class Survey:
     def skewness(self) -> float:
         """The skewness of multiplicative noise over its sigma / mean; NaN if too uncertain."""
         if self._repeats:  # A difference of frames has none.
-            return Survey(self.images).skewness()
+            return NoiseStatistics(self.images).skewness()
         seconds, thirds, count, kept = [], [], 0, 1.0
         for channel, blocks in enumerate(self.blocks):
             flat = self._flat_in_proportion(channel)[0][:2000]
@@ -162,7 +162,7 @@ class Survey:
         noise = np.median(curve.variances) * within_box(self.correlation(channel), blocks.shape)
         return bool(np.ptp(curve.levels) > 7 * np.sqrt(noise))
 
-    def has_doubtful_correlation(self, most: float = _MOST_UNEVEN) -> bool:
+    def may_be_texture(self, most: float = _MOST_UNEVEN) -> bool:
         """Whether much of it may be the scene's: unlike noise, texture is uneven in the image."""
         if self._is_pure or self.covariance is None or self.covariance[0, 1:].any():
             return False

@@ -1,10 +1,11 @@
 """One channel's noise, in the terms that methods use.
 
-A public model holds a user's fields for all channels. A law answers a method's questions about one
-channel: how large the variance is at a level, how neighbors are correlated, and how to make the
+A public model holds a user's fields for all channels. `ChannelNoise` answers a method's questions
+about one: how large the variance is at a level, how neighbors are correlated, and how to make the
 variance constant and return without bias.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -14,7 +15,7 @@ from .._arrays.images import Array
 
 
 @dataclass(frozen=True, kw_only=True)
-class Law:
+class ChannelNoise:
     """The noise of one channel.
 
     Attributes
@@ -68,7 +69,7 @@ class Law:
         """An unbiased estimate of each pixel's variance from its own noisy value."""
         return self.variance_at(noisy) / (1 + (self.coefficients or (0, 0, 0))[2])
 
-    def set_aside(self, noisy: Array) -> tuple[Array, Array | None]:
+    def fill_zeros(self, noisy: Array) -> tuple[Array, Array | None]:
         """Stand-ins for the values that ``stabilize`` cannot take, and where the result is zero."""
         return noisy, None
 
@@ -89,10 +90,10 @@ class Law:
         """The level whose stabilized values have this mean: right for noise-free values."""
         return self.invert(stable)
 
-    def unstabilize(self, stable: Array, leftover: float = 0.0) -> Array:
-        """The unbiased inverse, for values that keep the share ``leftover`` of their noise."""
+    def unstabilize(self, stable: Array, residual: float = 0.0) -> Array:
+        """The unbiased inverse, for values that keep the share ``residual`` of their noise."""
         level = self.expected_level(stable)
-        return level + leftover * (self.invert(stable) - level) if leftover else level
+        return level + residual * (self.invert(stable) - level) if residual else level
 
     def stronger(self, strength: float) -> Self:
         """The same noise with ``strength`` times the sigma. Only its variance is meaningful."""
@@ -103,8 +104,11 @@ class Law:
         return self.denormalize(level + np.sqrt(self.variance_at(level)) * normal)
 
 
+Noises = Sequence[ChannelNoise]  # One for each channel.
+
+
 @dataclass(frozen=True)
-class AdditiveLaw(Law):
+class Additive(ChannelNoise):
     """Noise whose variance does not depend on the level."""
 
     power: float
