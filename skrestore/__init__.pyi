@@ -36,8 +36,6 @@ from .denoise._stabilized import Stabilized as Stabilized
 from .denoise._visibility import VisibilityFilter as VisibilityFilter
 from .denoise._wavelet import WaveletShrinkage as WaveletShrinkage
 from .denoise._wiener import WienerFilter as WienerFilter
-from .io._model import load as load
-from .io._model import save as save
 from .model_selection._scorers import blind_spot_scorer as blind_spot_scorer
 from .model_selection._scorers import mse_scorer as mse_scorer
 from .model_selection._scorers import psnr_scorer as psnr_scorer
@@ -51,6 +49,8 @@ from .noise._poisson import PoissonGaussianNoise as PoissonGaussianNoise
 from .noise._quantization import QuantizationNoise as QuantizationNoise
 from .noise._speckle import SpeckleNoise as SpeckleNoise
 from .noise._tabulated import TabulatedNoise as TabulatedNoise
+from .saving._file import load as load
+from .saving._file import save as save
 from .sharpen._region import RegionSharpener as RegionSharpener
 from .temporal._average import FrameAverage as FrameAverage
 from .temporal._filter import TemporalFilter as TemporalFilter

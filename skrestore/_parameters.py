@@ -1,4 +1,4 @@
-"""Rules for parameter values, and the rules and descriptions of the parameters that classes share.
+"""Rules for parameter values, and those of the parameters that classes share.
 
 A rule takes a parameter's name and value, and raises an error that names the cause and the cure.
 """
@@ -6,14 +6,14 @@ A rule takes a parameter's name and value, and raises an error that names the ca
 import itertools
 import math
 import sys
-import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 Rule = Callable[[str, Any], None]
+Rules = dict[str, Rule]
 
 MAX_WINDOW = 1001
 MAX_WINDOW_PIXELS = 1 << 24
@@ -22,8 +22,6 @@ MAX_VISITED_PIXELS = 1 << 16
 MAX_ITERATIONS = 100_000
 MAX_NESTING = 10
 MAX_MEMBERS = 1000
-
-_WINDOWS = ("size", "pilot_size", "block_size")
 
 
 def is_integer(value: object) -> bool:
@@ -102,6 +100,31 @@ def each(inner: Rule) -> Rule:
 boolean = one_of(True, False)
 
 
+def instance_of(kind: Any, example: str = "") -> Rule:
+    def rule(name: str, value: Any) -> None:
+        if not isinstance(value, kind):
+            raise ValueError(f"{name} must be {example or 'a ' + kind.__name__}, got {value!r}.")
+
+    return rule
+
+
+def finite_array(name: str, value: Any) -> None:
+    is_array = isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.ndim
+    if not (is_array and value.size and np.isfinite(value).all()):
+        raise ValueError(f"{name} must be an array of finite floats.")
+
+
+def records(**fields: Rule) -> Rule:
+    """A list of dicts that have these fields, one for each channel."""
+
+    def rule(name: str, value: Any) -> None:
+        instance_of(list)(name, value)
+        for record, field in itertools.product(value, fields):
+            fields[field](f"{field} in {name}", record[field])
+
+    return rule
+
+
 def odd_width(name: str, value: Any) -> None:
     integer(1, MAX_WINDOW)(name, value)
     if value % 2 == 0:
@@ -119,6 +142,14 @@ def per_axis(name: str, value: Any, ndim: int) -> tuple[Any, ...]:
             "Give one number, or one per axis of an image."
         )
     return tuple(values)
+
+
+def as_array(value: Any) -> Any:
+    """A parameter as an array; one of objects if its rows are uneven, for a rule to refuse."""
+    try:
+        return np.asarray(value)
+    except ValueError:
+        return np.asarray(None)
 
 
 def check_window(name: str, shape: Sequence[int], most: int = MAX_WINDOW_PIXELS) -> None:
@@ -182,7 +213,7 @@ def _random_state(name: str, value: Any) -> None:
         integer(0, 2**32 - 1)(name, value)
 
 
-_SHARED_RULES: dict[str, Rule] = {
+SHARED_RULES: dict[str, Rule] = {
     "size": each(odd_width),
     "directional": boolean,
     "verbose": _verbose,
@@ -197,64 +228,7 @@ _SHARED_RULES: dict[str, Rule] = {
 }
 
 
-def check_parameters(estimator: object, own_rules: Mapping[str, Rule]) -> None:
-    """Apply the shared rules, and the class's own in their place, to what the estimator holds."""
-    held = vars(estimator)
-    check_nesting(estimator)
-    check_values(held, own_rules)
-    most = getattr(estimator, "_most_window_pixels", MAX_WINDOW_PIXELS)
-    for name in _WINDOWS:
-        if (widths := held.get(name)) is not None:
-            shape = np.ravel(widths).tolist() * (1 if np.ndim(widths) else held["spatial_ndim"])
-            check_window(name, shape, most)
-
-
-def check_values(held: Mapping[str, Any], own_rules: Mapping[str, Rule]) -> None:
-    for name, rule in {**_SHARED_RULES, **own_rules}.items():
-        if name in held:
-            rule(name, held[name])
-
-
-_SHARED_DOCS = {
-    "psf": """None, str, blur model or ndarray, default=None
-    ``None`` measures the blur and chooses its model. A name (``"gaussian"``, ``"motion"``,
-    ``"defocus"``) fits that model. An array acts by convolution, has its center at
-    ``shape // 2``, and is normalized to sum to 1.""",
-    "boundary": """{{"unknown", "wrap"}}, default="unknown"
-    What lies beyond the frame: more of the scene, or the frame's opposite side.""",
-    "noise": """None, str or noise model, default={default!r}
-    ``None`` measures the noise and chooses its model. A name (``"gaussian"``, ``"poisson"``,
-    ``"speckle"``) fits that model. In a noise model, the fields left ``None`` are fitted.""",
-    "noise_variance": """float or one per channel, default=None
-    Shorthand for white noise of this variance. Not together with `noise`.""",
-    "strength": """float, default=1.0
-    Multiplies the noise sigma: larger is smoother.""",
-    "correlation": """None, "white" or ndarray, default=None
-    The correlation between pixels at each lag, with 1 at the center. With channels it may have
-    the shape ``(channel, channel, *lags)``. ``None`` measures it along with the other fields,
-    and means white if they are all given.""",
-    "patch": """tuple of slices, bool ndarray or None, default=None
-    A flat region of each image, such as ``np.s_[:32, :32]``. ``None`` finds flat regions.""",
-    "random_state": """int, RandomState or None, default=0
-    Seeds the random probe, which is tied to pixel positions.""",
-    "verbose": """bool, default=False
-    Show a progress bar.""",
-    "spatial_ndim": """int, default=2
-    How many axes make one image: 1 for signals, 3 for volumes. Axes before them are samples.""",
-    "channel_axis": """int, None or "auto", default="auto"
-    The axis of channels. ``"auto"`` takes an extra last axis of length 4 or less.""",
-    "n_jobs": """int, default=-1
-    Threads; -1 is all. ``OMP_NUM_THREADS`` caps it. The result does not depend on it.""",
-}
-
-
-def describe_shared(docstring: str, parameters: Iterable[Any]) -> str:
-    """Replace ``$shared`` in a class docstring with the shared parameters that it leaves out."""
-    entries = [
-        f"{p.name} : {_SHARED_DOCS[p.name].format(default=p.default)}"
-        for p in parameters
-        if p.name in _SHARED_DOCS and f"{p.name} : " not in docstring.split("$shared")[0]
-    ]
-    # Python 3.13 strips the indentation of docstrings; earlier versions keep it.
-    indent = "    " if "    $shared" in docstring else ""
-    return docstring.replace(indent + "$shared", textwrap.indent("\n".join(entries), indent))
+def check_values(**values: Any) -> None:
+    """Apply the shared rules to a function's arguments."""
+    for name, value in values.items():
+        SHARED_RULES[name](name, value)

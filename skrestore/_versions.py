@@ -4,10 +4,12 @@ import platform
 from importlib import metadata
 
 from ._ext import BUILD
+from ._public import public
 
 _PACKAGES = ("skrestore", "numpy", "scipy", "scikit-image", "scikit-learn", "tifffile")
 
 
+@public
 def show_versions() -> None:
     """Print which build of the kernels is loaded, and the versions of the main dependencies.
 

@@ -18,6 +18,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 import skrestore as skr
+from skrestore._estimator import dimensions_of
 from skrestore.base import Denoiser, Restorer
 from skrestore.temporal._base import SequenceRestorer
 
@@ -215,7 +216,7 @@ def test_leading_axes_are_samples(estimator):
 @every(Denoiser)
 @pytest.mark.parametrize("shape", [(3, 50), (3, 21, 18), (2, 9, 10, 11)], ids=str)
 def test_images_of_a_stack_do_not_affect_each_other(estimator, shape):
-    if len(shape) - 1 not in estimator._dimensions:
+    if len(shape) - 1 not in dimensions_of(estimator):
         pytest.skip("not a number of axes that it takes")
     stack = frame(shape) * np.reshape([1, 30, 0.1][: shape[0]], [-1] + [1] * (len(shape) - 1))
     stack[1, :4] = 0  # Speckle's logarithm needs stand-ins here.

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import skrestore as skr
+from skrestore._estimator import dimensions_of
 from skrestore.temporal._base import SequenceRestorer
 
 EXAMPLES = int(os.environ.get("SKRESTORE_EXAMPLES", 15))
@@ -128,7 +129,7 @@ def choices(cls, ndim):
 @st.composite
 def cases(draw, cls):
     """An estimator, an image to fit, and an image to transform."""
-    ndim = draw(st.sampled_from([n for n in (2, 2, 2, 1, 3) if n in cls._dimensions]))
+    ndim = draw(st.sampled_from([n for n in (2, 2, 2, 1, 3) if n in dimensions_of(cls)]))
     channels = draw(st.sampled_from([(), (), (1,), (3,)]))
     stacks = [(3,), (2,), (5,)] if issubclass(cls, SequenceRestorer) else [(), (), (), (2,)]
     images = recipes(ndim, draw(st.sampled_from(stacks)), channels)

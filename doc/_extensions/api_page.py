@@ -4,6 +4,7 @@ import inspect
 from pathlib import Path
 
 import skrestore
+from skrestore._public import package_of
 
 INTRODUCTION = """\
 API
@@ -26,7 +27,7 @@ HEADINGS = {
     "model_selection": "Scoring and tuning",
     "metrics": "Metrics",
     "plot": "Plots",
-    "io": "Saving and loading",
+    "saving": "Saving and loading",
     "compat": "In place of scikit-image and SciPy",
     "_versions": "Reporting a problem",
 }
@@ -40,7 +41,7 @@ def names_by_job():
         for name in sorted(namespace.__all__):
             member = getattr(namespace, name)
             if member not in NAMESPACES:
-                job = member.__module__.split(".")[1]
+                job = package_of(member)
                 heading = HEADINGS.get(job, job.capitalize())
                 groups.setdefault(heading, []).append(f"{namespace.__name__}.{name}")
     return groups

@@ -1,7 +1,7 @@
 """Read ``X`` as images: which axes are samples, channels and space, and how to give it back."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
+from .._parameters import check_values
 from . import lazy
 
 Array = NDArray[Any]
 Region = tuple[slice, ...]
 
 _MOST_AUTO_CHANNELS = 4
+_MOST_PIXELS_CHECKED = 1 << 18
 # What fit reads of a dask array, per channel.
 _MOST_PIXELS_LOADED = 1 << 22
 # Beyond this, a square no longer fits in float64.
@@ -52,6 +54,11 @@ class Batch:
     mask: Array | None
     channel_axis: int | None
     labeled: Any = None  # The xarray DataArray around ``source``, if there was one.
+
+    @classmethod
+    def of(cls, data: Array, has_channels: bool = True) -> "Batch":
+        """Around ``(sample, channel, *space)`` values of our own."""
+        return cls(data, data, None, 1) if has_channels else cls(data[:, 0], data, None, None)
 
     @property
     def is_lazy(self) -> bool:
@@ -111,6 +118,11 @@ class Images:
     batches: Sequence[Batch]
     container: type | None = None
 
+    @classmethod
+    def of(cls, images: Iterable[Array], has_channels: bool) -> "Images":
+        """A list of ``(channel, *space)`` images of our own."""
+        return cls([Batch.of(image[None], has_channels) for image in images], list)
+
     @property
     def ndim(self) -> int:
         return len(self.batches[0].shape)
@@ -141,8 +153,13 @@ class Images:
             return self.with_data(lazy.compute([batch.data for batch in self.batches]))
         places = self._places(_MOST_PIXELS_LOADED, 16)
         parts = lazy.compute([batch.data[index] for batch, index in places])
-        axis = 0 if self.has_channels else None
-        return Images([Batch(p if axis == 0 else p[0], p[None], None, axis) for p in parts], list)
+        return Images.of(parts, self.has_channels)
+
+    def check_if_small(self) -> None:
+        """Refuse infinite values. Of larger images ``fit`` reads a sample, and leaves the rest."""
+        if self.n_pixels <= _MOST_PIXELS_CHECKED:
+            for batch in self.in_memory.batches:
+                batch.read()
 
     def central(self, n_images: int) -> "Images":
         """The same bounded middle part of each batch's first images, in memory."""
@@ -227,6 +244,16 @@ class Images:
         return np.concatenate(parts).T
 
 
+def for_channels(fitted: Any, n_channels: int) -> list[Any]:
+    """What was fitted for each channel, along its first axis; a single one serves them all."""
+    if len(fitted) not in (1, n_channels):
+        raise ValueError(
+            f"The method was fitted on {len(fitted)} channels, but the image has {n_channels}. "
+            "Fit on images with the same channels, and check channel_axis."
+        )
+    return list(fitted) * (n_channels // len(fitted))
+
+
 def scattered(shape: Sequence[int], share: float) -> tuple[Array, ...]:
     """Indices of an evenly spread ``share`` of an array's cells, in step with no pattern."""
     total = math.prod(shape)
@@ -238,6 +265,9 @@ def scattered(shape: Sequence[int], share: float) -> tuple[Array, ...]:
 
 def read_images(X: Any, spatial_ndim: int, channel_axis: int | str | None) -> Images:
     """Validate ``X``: one image, a list or tuple of images, or an array with sample axes."""
+    if isinstance(X, Images):  # One estimator hands them to another.
+        return X
+    check_values(spatial_ndim=spatial_ndim, channel_axis=channel_axis)
     if not _is_collection(X, spatial_ndim):
         return Images([_read_batch(X, spatial_ndim, channel_axis)])
     batches = [_read_batch(item, spatial_ndim, channel_axis) for item in X]

@@ -18,6 +18,11 @@ def fill_reach(reach: int) -> int:
     return sum(_radii(reach))
 
 
+def with_fill_reach(reaches: tuple[int, ...]) -> tuple[int, ...]:
+    """How far a method looks through its stand-ins too. Their far tail hardly matters."""
+    return tuple(reach + fill_reach(min(reach, 30)) for reach in reaches)
+
+
 def fill_missing(plane: Array, reach: int | None = None) -> None:
     """Replace each NaN in place by the mean of the valid pixels around it.
 

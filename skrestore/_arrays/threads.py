@@ -48,6 +48,11 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # A child inherits no threads.
 
 
+def stop_with(gave_up: threading.Event) -> None:
+    """Make this thread, of another's pool, end its `interruptible` loops once the event is set."""
+    _callers.gave_up = (gave_up,)
+
+
 def interruptible(items: Iterable[Task]) -> Iterator[Task]:
     """The steps of a long loop. Ctrl-C reaches only the main thread; this ends it in the others."""
     for item in items:

@@ -1,23 +1,28 @@
 """Measure, choose, restore."""
 
-from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays.images import Array, Images
-from .._arrays.tiles import Tiling
-from .._parameters import Rule, one_of
+from .._arrays.compose import chain
+from .._arrays.images import Images
+from .._arrays.operation import Operation
+from .._parameters import Rules, instance_of, one_of
+from .._public import public
 from ..base import Restorer
 from ..blur._estimate import weigh_blur
+from ..blur._model import BlurModel
 from ..blur._parametric import GaussianBlur
 from ..deblur._plug_and_play import PlugAndPlayDeconvolution
 from ..deblur._wiener import WienerDeconvolution
 from ..denoise._nonlocal import NonLocalFilter
 from ..denoise._sliding_dct import SlidingDCTFilter
+from ..model_selection._scorers import sure_scorer
+from ..noise._channel import Noises
 from ..noise._estimate import fit_noise
+from ..noise._fields import filled
 from ..noise._model import NoiseModel
 from ..noise._speckle import SpeckleNoise
 
@@ -25,6 +30,12 @@ from ..noise._speckle import SpeckleNoise
 _SOME_EVIDENCE, _CLEAR_EVIDENCE = 1.0, 1.5
 # "balanced" turns to faster methods when one image holds more values than this.
 _MOST_VALUES_TO_DENOISE_SLOWLY, _MOST_VALUES_TO_DEBLUR_SLOWLY = 1 << 24, 1 << 21
+
+
+def _pipeline_rule(name: str, value: Any) -> None:
+    instance_of(Pipeline)(name, value)
+    for _, step in value.steps:
+        instance_of(Restorer)(f"Each step of {name}", step)
 
 
 class AutoRestore(Restorer):
@@ -47,10 +58,6 @@ class AutoRestore(Restorer):
     ----------
     pipeline_ : Pipeline
         What was chosen, fitted. It is an ordinary pipeline, to inspect, clone and tune.
-    noise_ : noise model
-        With every field filled in.
-    noise_variance_ : float, or ndarray with one per channel
-        The noise's mean variance over the fitted data.
     blur_ : blur model
         The blur that is removed; ``GaussianBlur(sigma=0)`` if none is.
     psf_ : ndarray
@@ -68,10 +75,11 @@ class AutoRestore(Restorer):
     'SlidingDCTFilter'
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {
+    _rules: ClassVar[Rules] = {
         "effort": one_of("fast", "balanced", "best"),
         "deblur": one_of("auto", True, False),
     }
+    _stored: ClassVar[Rules] = {"pipeline_": _pipeline_rule, "_blur_finding": instance_of(str)}
 
     def __init__(
         self,
@@ -89,12 +97,7 @@ class AutoRestore(Restorer):
         self.effort = effort
         self.deblur = deblur
         self.psf = psf
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def summary(self) -> str:
         """Say in plain words what `fit` found and what `transform` does.
@@ -106,39 +109,37 @@ class AutoRestore(Restorer):
         """
         check_is_fitted(self)
         name, step = self.pipeline_.steps[-1]
-        blur = self.blur_.summary() if name == "deblur" else self._why_not_deblurred
+        blur = self.blur_.summary() if name == "deblur" else self._blur_finding
         action = "Deblurred and denoised" if name == "deblur" else "Denoised"
         return f"{self.noise_.summary()}\n{blur}\n{action} with {type(step).__name__}."
 
-    @property
-    def _expects_blur(self) -> bool:  # type: ignore[override]
-        """Whether it deblurs or, before `fit`, is sure to."""
-        if hasattr(self, "pipeline_"):
-            return self.pipeline_[-1]._expects_blur
-        return self.psf is not None
-
-    def _fit_images(self, images: Images) -> Self:
+    def _fit_noise(self, images: Images) -> NoiseModel:
         if self.psf is not None and not self.deblur:
             raise ValueError("psf is given, but deblur is False. Leave out one of them.")
-        noise = fit_noise(images, self.noise, self.noise_variance, blurred=self.psf is not None)
-        psf = self.psf
-        self._why_not_deblurred = "Blur was not looked for."
+        return fit_noise(images, self.noise, self.noise_variance, blurred=self.psf is not None)
+
+    def _fit(self, images: Images) -> None:
+        psf, noise, self._blur_finding = self.psf, self.noise_, "Blur was not looked for."
         if psf is None and self._looks_for_blur(images, noise):
             psf, noise = self._find_blur(images, noise)
-
-        shared = {
-            name: getattr(self, name)
-            for name in ("strength", "spatial_ndim", "channel_axis", "n_jobs")
-        }
+        names = "strength", "spatial_ndim", "channel_axis", "n_jobs"
         size = max(batch.data[0].size for batch in images.batches)
         step = self._denoiser(size) if psf is None else self._deconvolver(size).set_params(psf=psf)
-        step.set_params(noise=noise, **shared)._fit_images(images)
+        step.set_params(noise=noise, **{name: getattr(self, name) for name in names}).fit(images)
         self.pipeline_ = Pipeline([("denoise" if psf is None else "deblur", step)])
         self.noise_, self.noise_variance_ = step.noise_, step.noise_variance_
-        self.n_channels_in_ = images.n_channels
-        self.blur_ = GaussianBlur(0.0)._filled(images) if psf is None else vars(step)["blur_"]
-        self.psf_ = self.blur_._kernel(images.ndim)
-        return self
+        self._derive()
+
+    def _derive(self) -> None:
+        blur: Any = getattr(self.pipeline_[-1], "blur_", GaussianBlur(0.0))
+        self.blur_: BlurModel = filled(blur, self.spatial_ndim)
+        self.psf_ = self.blur_.psf_
+
+    def _operation(self, noises: Noises) -> Operation:
+        return chain([step.operation(len(noises)) for _, step in self.pipeline_.steps])
+
+    def _risk(self, images: Images) -> float:
+        return -sure_scorer(self, images)
 
     def _looks_for_blur(self, images: Images, noise: NoiseModel) -> bool:
         if self.deblur == "auto":
@@ -153,13 +154,13 @@ class AutoRestore(Restorer):
             beneath = fit_noise(images, self.noise, self.noise_variance, blurred=True)
         blur, evidence = weigh_blur(images, lambda: beneath)
         if evidence <= _SOME_EVIDENCE:
-            self._why_not_deblurred = "No blur was found."
+            self._blur_finding = "No blur was found."
             return None, noise
         if evidence <= _CLEAR_EVIDENCE and self.deblur == "auto":
-            self._why_not_deblurred = "There may be blur, but it is too unclear to remove unasked."
+            self._blur_finding = "There may be blur, but it is too unclear to remove unasked."
             return None, beneath
         if self.deblur == "auto" and _has_glaring_points(images):
-            self._why_not_deblurred = (
+            self._blur_finding = (
                 "There is blur, but very bright points would ring. Try RichardsonLucy."
             )
             return None, beneath
@@ -181,17 +182,6 @@ class AutoRestore(Restorer):
             return PlugAndPlayDeconvolution(SlidingDCTFilter())
         return WienerDeconvolution()
 
-    def _tiling(self) -> Tiling:
-        return self.pipeline_[-1]._tiling()
-
-    def _transform_images(
-        self, images: Images, n_threads: int, origin: Sequence[int] | None = None
-    ) -> list[Array]:
-        return self.pipeline_[-1]._transform_images(images, n_threads, origin)
-
-    def _blind_risk(self, *arguments: Any, **options: Any) -> float:
-        return self.pipeline_[-1]._blind_risk(*arguments, **options)
-
 
 def _has_glaring_points(images: Images) -> bool:
     """Whether a few pixels, such as stars, stand far above the range of all the others."""
@@ -200,6 +190,7 @@ def _has_glaring_points(images: Images) -> bool:
     return bool(values.max() - high > 5 * (high - low))
 
 
+@public
 def restore(image: Any, **params: Any) -> Any:
     """Measure the noise and the blur in an image, and remove them.
 

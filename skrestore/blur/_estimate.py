@@ -9,8 +9,9 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
 from .._arrays.images import Images, read_images
-from .._parameters import check_values
+from .._public import public
 from ..noise._estimate import fit_noise
+from ..noise._fields import filled
 from ._freeform import FreeformBlur
 from ._model import BlurModel, LazyNoise, check_psf
 from ._parametric import DefocusBlur, GaussianBlur, MotionBlur
@@ -23,6 +24,7 @@ _NAMED: dict[str, Callable[..., BlurModel]] = {
 }
 
 
+@public
 def estimate_blur(
     X: Any, *, noise: Any = None, spatial_ndim: int = 2, channel_axis: int | str | None = "auto"
 ) -> BlurModel:
@@ -37,8 +39,7 @@ def estimate_blur(
         since its level is fitted along with the blur.
     spatial_ndim : int, default=2
         How many axes make one image. Signals and volumes get a `GaussianBlur`.
-    channel_axis : int, None or "auto", default="auto"
-        The axis of channels. ``"auto"`` takes an extra last axis of length 4 or less.
+    $shared
 
     Returns
     -------
@@ -54,7 +55,7 @@ def estimate_blur(
     Notes
     -----
     The spectrum of the images (Welch, 1967) is modeled as ``|H|² S + N``, where ``H`` is the
-    blur's transfer function, ``S`` a power noise that varies smoothly with direction, and ``N``
+    blur's transfer function, ``S`` a power law that varies smoothly with direction, and ``N``
     the noise. The blur that maximizes Whittle's (1953) likelihood wins.
 
     Some blur goes unreported: a PSF whose standard deviation is under 0.8 pixels, as in most
@@ -72,7 +73,6 @@ def estimate_blur(
     >>> type(model).__name__, round(model.radius_)
     ('DefocusBlur', 4)
     """
-    check_values({"spatial_ndim": spatial_ndim, "channel_axis": channel_axis}, {})
     images = read_images(X, spatial_ndim, channel_axis)
     fitted_noise = functools.cache(lambda: fit_noise(images, noise, blurred=True))
     if noise is not None:
@@ -87,7 +87,7 @@ def fit_blur(images: Images, psf: Any, noise: LazyNoise) -> BlurModel:
     if psf is None:
         return weigh_blur(images, noise)[0]
     if isinstance(psf, FrozenEstimator) and isinstance(psf.estimator, BlurModel):
-        return psf.estimator._filled(images)
+        return filled(psf.estimator, images.ndim)
     if isinstance(psf, BlurModel):
         model = clone(psf)
     elif isinstance(psf, str) and psf in _NAMED:
@@ -99,11 +99,10 @@ def fit_blur(images: Images, psf: Any, noise: LazyNoise) -> BlurModel:
             f"psf must be None, one of {list(_NAMED)}, a blur model or an array, got {psf!r}. "
             "For a width in pixels, pass GaussianBlur(sigma=...) or DefocusBlur(radius=...)."
         )
-    fitted: BlurModel = model._fit(images, noise)
-    return fitted._filled(images)
+    return filled(model._fit(images, noise), images.ndim)
 
 
 def weigh_blur(images: Images, noise: LazyNoise) -> tuple[BlurModel, float]:
     """The best model, and the evidence for blur: above 1 it is reported, and above 2 clear."""
     choice = choose(images, noise)
-    return _NAMED[choice.family](**choice.fields)._filled(images), choice.evidence
+    return filled(_NAMED[choice.family](**choice.fields), images.ndim), choice.evidence

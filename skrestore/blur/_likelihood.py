@@ -14,7 +14,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._arrays.images import Array
-from ..noise._image_spectrum import welch
+from ..noise._image_spectrum import frequency_grid, welch
+from ..noise._model import channel_covariance
 from ._gray import Gray
 from ._model import LazyNoise
 
@@ -124,8 +125,7 @@ def observe(gray: Gray, noise: LazyNoise, scale: int = 1) -> Spectrum | None:
     observed = welch(planes, side, [known[inner] for known in gray.known])
     shape = observed.shape
     laplacian = ndimage.laplace(np.pad(np.ones((1,) * ndim), 1), mode="constant")
-    axes = [*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1])]
-    frequencies = np.array(np.meshgrid(*axes, indexing="ij")).reshape(ndim, -1)
+    frequencies = np.array(np.broadcast_arrays(*frequency_grid(shape))).reshape(ndim, -1)
     steps = abs(frequencies) * np.array(shape)[:, None]
     # The window leaks each segment's mean, which was removed, into the bins beside zero.
     bins = np.flatnonzero(steps.max(axis=0) > 1.5)
@@ -146,7 +146,7 @@ def observe(gray: Gray, noise: LazyNoise, scale: int = 1) -> Spectrum | None:
     terms = np.array([*smooth, *directions, *ridges])
 
     noises = [np.ones_like(radius)]
-    if (covariance := noise()._covariance(gray.n_channels, ndim)) is not None:
+    if (covariance := channel_covariance(noise(), gray.n_channels, ndim)) is not None:
         color = _windowed(covariance.sum(axis=(0, 1)), shape).ravel()[bins]
         if color.any():
             noises.append(color / color.mean())

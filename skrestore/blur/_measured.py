@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arrays.images import Array, Images
-from .._parameters import Rule, each, odd_width, one_of, optional, per_axis
+from .._parameters import Rules, each, odd_width, one_of, optional, per_axis
 from ._edge import psf_from_edges
 from ._model import BlurModel, LazyNoise, check_psf
 from ._points import psf_from_points
@@ -81,10 +81,7 @@ class MeasuredBlur(BlurModel):
     """
 
     _fields = ("kernel",)
-    _rules: ClassVar[dict[str, Rule]] = {
-        "source": one_of(*_SOURCES),
-        "size": optional(each(odd_width)),
-    }
+    _rules: ClassVar[Rules] = {"source": one_of(*_SOURCES), "size": optional(each(odd_width))}
 
     def __init__(
         self,

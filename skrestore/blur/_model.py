@@ -9,9 +9,10 @@ from scipy import signal
 
 from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
+from .._estimator import check_parameters
 from .._parameters import MAX_WINDOW, check_window
 from ..noise._estimate import fit_noise
-from ..noise._fields import FieldModel
+from ..noise._fields import FieldModel, open_fields
 from ..noise._model import NoiseModel
 
 LazyNoise = Callable[[], NoiseModel]
@@ -32,36 +33,18 @@ class BlurModel(FieldModel):
         """The PSF in float64, with its center at ``shape // 2`` and a sum of 1."""
         raise NotImplementedError
 
-    def _describe(self) -> str:
-        raise NotImplementedError
-
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Measure the fields that were left ``None``.
-
-        Parameters
-        ----------
-        X : array-like, or list of array-like
-            Images with the same blur. The measurement is pooled over all of them.
-        y : ignored
-
-        Returns
-        -------
-        self
-        """
-        images = self._read(X)
+    def _fit_alone(self, images: Images) -> Self:
         return self._fit(images, functools.cache(lambda: fit_noise(images, blurred=True)))
 
     def _fit(self, images: Images, noise: LazyNoise) -> Self:
         """Set each field's fitted attribute, and ``psf_``."""
-        self._check()
-        self._store(self._measure(images, noise) if self._open_fields() else {})
+        check_parameters(self)
+        self._store(self._measure(images, noise) if open_fields(self) else {})
         self.psf_ = self._kernel(images.ndim)
         return self
 
-    def _filled(self, images: Images) -> Self:
-        filled = super()._filled(images)
-        filled.psf_ = filled._kernel(images.ndim)
-        return filled
+    def _derive(self) -> None:
+        self.psf_ = self._kernel(self.spatial_ndim)
 
     def simulate(self, image: Any, random_state: Any = None) -> Any:
         """Blur a sharp image. Borders reflect, and missing pixels stay missing.
@@ -83,16 +66,6 @@ class BlurModel(FieldModel):
             for index in np.ndindex(result.shape[:2]):
                 result[index] = _blurred(batch.read(index, np.float64), kernel)
         return images.give_back(results)
-
-    def summary(self) -> str:
-        """Describe the blur in a sentence.
-
-        Returns
-        -------
-        text : str
-        """
-        self._check()
-        return self._describe() + "."
 
 
 def _blurred(plane: Array, kernel: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arrays.images import Array, Images
-from .._parameters import MAX_WINDOW, Rule, each, number, optional, per_axis
+from .._parameters import MAX_WINDOW, Rules, each, number, optional, per_axis
 from ..noise._model import figures
 from . import _search, _shapes
 from ._model import BlurModel, LazyNoise
@@ -45,7 +45,7 @@ class GaussianBlur(BlurModel):
     """
 
     _fields = ("sigma",)
-    _rules: ClassVar[dict[str, Rule]] = {"sigma": optional(each(number(0, MAX_WINDOW // 8)))}
+    _rules: ClassVar[Rules] = {"sigma": optional(each(number(0, MAX_WINDOW // 8)))}
 
     def __init__(
         self, sigma: Any = None, *, spatial_ndim: int = 2, channel_axis: int | str | None = "auto"
@@ -103,7 +103,7 @@ class MotionBlur(BlurModel):
     """
 
     _fields = ("length", "angle")
-    _rules: ClassVar[dict[str, Rule]] = {
+    _rules: ClassVar[Rules] = {
         "length": optional(number(0, MAX_WINDOW)),
         "angle": optional(number()),
     }
@@ -169,7 +169,7 @@ class DefocusBlur(BlurModel):
     """
 
     _fields = ("radius",)
-    _rules: ClassVar[dict[str, Rule]] = {"radius": optional(number(0, MAX_WINDOW // 2))}
+    _rules: ClassVar[Rules] = {"radius": optional(number(0, MAX_WINDOW // 2))}
 
     def __init__(
         self,

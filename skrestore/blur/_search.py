@@ -18,7 +18,7 @@ _ROUGH_BINS = 900
 _SMALL, _LARGE = 96, 640  # Sides of an image.
 _SMALLEST_SIGMA = 0.3
 # Gains are in log posterior over a sharp scene. A family pays for the many shapes that it tries.
-_PRICES = {"gaussian": 0.0, "defocus": 0.5, "motion": 2.0}
+_PENALTIES = {"gaussian": 0.0, "defocus": 0.5, "motion": 2.0}
 _SLIGHT_GAIN, _NEEDED_GAIN = 1.0, 6.0
 # Lenses, demosaicing and resampling leave nearly this much in pictures that pass for sharp.
 _NEEDED_WIDTH = 0.8
@@ -183,7 +183,7 @@ def _best_of(
     while (spectrum := observe(gray, noise, scale)) is not None:
         search = _Search(spectrum)
         found = [getattr(search, family)(**given) for family in families]
-        best = max(found, key=lambda each: each.gain - _PRICES[each.family])
+        best = max(found, key=lambda each: each.gain - _PENALTIES[each.family])
         is_plausible = best.gain >= _NEEDED_GAIN or given.get("length") is not None
         if best.width < search.side / 14 or not is_plausible:
             break
@@ -200,14 +200,14 @@ def measure(images: Images, noise: LazyNoise, family: str, **given: Any) -> dict
         return _NO_BLUR[family]
     # A wide blur rests on a few low bins, which chance can supply, and does more harm if wrong.
     needed = min(_SLIGHT_GAIN * max(best.width, 1.0), _NEEDED_GAIN)
-    is_seen = best.gain - _PRICES[family] >= needed or given.get("length") is not None
+    is_seen = best.gain - _PENALTIES[family] >= needed or given.get("length") is not None
     return best.fields if is_seen else _NO_BLUR[family]
 
 
 def choose(images: Images, noise: LazyNoise) -> Choice:
     """The family and fields that explain the images best, or no blur."""
     gray = to_gray(images)
-    best = _best_of(gray, noise, list(_PRICES) if images.ndim == 2 else ["gaussian"], {})
+    best = _best_of(gray, noise, list(_PENALTIES) if images.ndim == 2 else ["gaussian"], {})
     if best is None or best.width < _NEEDED_WIDTH or best.is_at_limit:
         return Choice("gaussian", _NO_BLUR["gaussian"], 0.0)
     # Where the model fits badly even with the blur, a gain is more easily an accident.
@@ -215,7 +215,7 @@ def choose(images: Images, noise: LazyNoise) -> Choice:
     if images.ndim == 2:
         # A small crop may hold a single edge, whose spectrum is like that of a streak.
         needed *= max(1.0, _SMALL / math.sqrt(images.n_pixels))
-    evidence = float(max(best.gain - _PRICES[best.family], 0.0) / needed)
+    evidence = float(max(best.gain - _PENALTIES[best.family], 0.0) / needed)
     if evidence > 1 and _is_the_scene(gray, best):
         evidence = 0.0
     if evidence <= 1:

@@ -2,23 +2,23 @@
 
 import difflib
 import inspect
-import sys
 from typing import Any
 
-from ._arguments import UsageError
+import skrestore
 
-_PACKAGE = sys.modules[__name__.partition(".")[0]]
+from .._public import EXPORTS
+from ._arguments import UsageError
 
 
 def class_names() -> list[str]:
     """The names of the public classes."""
-    return [name for name in _PACKAGE.__all__ if name[0].isupper()]
+    return [name for name in EXPORTS if name[0].isupper()]
 
 
 def estimator_class(name: str) -> Any:
     """The public estimator or model of this name, in any letter case, or ``None``."""
     known = {known.lower(): known for known in class_names()}.get(name.lower())
-    found = None if known is None else getattr(_PACKAGE, known)
+    found = None if known is None else getattr(skrestore, known)
     return found if hasattr(found, "get_params") else None
 
 

@@ -4,9 +4,10 @@ import argparse
 import inspect
 from typing import Any
 
-from .._parameters import check_parameters, check_values
+from .._estimator import Estimator, check_parameters
+from .._parameters import check_values
 from ..io._errors import explained
-from ..plot._steps import steps_of
+from ..model_selection._steps import steps_of
 from ._arguments import BLURS, DEBLUR, NOISES, UsageError
 from ._catalog import find, is_method, needs_code
 from ._damage import blur_model, noise_model, read_psf
@@ -37,11 +38,11 @@ def build_method(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     _check_names(method, params)
     try:
         estimator = method(**{key: value for key, value in params.items() if "__" not in key})
-        check_parameters(estimator, estimator._rules)
+        check_parameters(estimator)
         # Now, so that a wrong value is reported once, and not once for each file.
         for part in estimator.set_params(**params).get_params().values():
-            if hasattr(part, "_rules"):
-                check_parameters(part, part._rules)
+            if isinstance(part, Estimator):
+                check_parameters(part)
     except (ValueError, TypeError) as error:
         raise UsageError(str(error)) from error
     if arguments.patch:
@@ -60,7 +61,7 @@ def load_model(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     if given:
         raise UsageError(f"a saved model has made all its choices. Leave out {given[0]}.")
     try:
-        check_values(axes, {})
+        check_values(**axes)
     except ValueError as error:
         raise UsageError(str(error)) from error
     with explained("read", arguments.model):

@@ -5,6 +5,7 @@ import inspect
 import re
 import sys
 
+from .._public import package_of
 from ._catalog import class_names, estimator_class, find, needs_code
 from ._console import print_plain
 
@@ -33,7 +34,7 @@ def _listing() -> str:
             purpose = (found.__doc__ or "").partition("\n")[0].replace("`", "")
             if needs_code(found):
                 purpose += " From Python only."
-            heading = _HEADINGS.get(found.__module__.split(".")[1], "Other methods")
+            heading = _HEADINGS.get(package_of(found), "Other methods")
             families.setdefault(heading, []).append(f"  {name:{width}}  {purpose}")
     sections = ["\n".join([f"{heading}:", *lines]) for heading, lines in families.items()]
     return "\n\n".join([*sections, "'skrestore methods NAME' shows the parameters for --set."])

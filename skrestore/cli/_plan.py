@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..io._errors import ImageFileError
 from ..io._files import SUFFIXES
-from ..io._zarr import is_name_of_store, is_store
+from ..io.formats._zarr import is_name_of_store, is_store
 from ._arguments import UsageError
 from ._console import print_note
 

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from .._estimator import Estimator, dimensions_of
 from ..io._layout import Layout
 from ..io._picture import Picture
-from ..plot._steps import steps_of
+from ..model_selection._steps import steps_of
+from ..temporal._average import FrameAverage
 from ..temporal._base import SequenceRestorer
 from ._damage import is_planar, measure_noise
 from ._estimator import build_method, load_model
@@ -36,7 +38,7 @@ class Recipe:
         self._estimator, self._axes = (load_model if self.is_fitted else build_method)(arguments)
         for_frames = [s for s in steps_of(self._estimator) if isinstance(s, SequenceRestorer)]
         self.needs_frames = bool(for_frames)
-        self.merges_frames = any(not step._keeps_frames for step in for_frames)
+        self.merges_frames = any(isinstance(step, FrameAverage) for step in for_frames)
 
     def arrange(self, picture: Picture) -> tuple[Layout, list[str]]:
         """Lay out a picture for the method, with a note if a stack is not taken as it is named."""
@@ -100,7 +102,7 @@ def _works_in_volumes(estimator: Any) -> bool:
     params = estimator.get_params()
     parts = estimator, *params.values()
     return not is_planar(params.get("psf")) and all(
-        3 in getattr(part, "_dimensions", (3,)) for part in parts
+        3 in dimensions_of(part) for part in parts if isinstance(part, Estimator)
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-from .._arrays.threads import _callers
+from .._arrays.threads import stop_with
 
 _CONNECT_SECONDS = 10
 
@@ -16,9 +16,7 @@ def on_threads(n_threads: int) -> Iterator[None]:
     import dask
 
     gave_up = threading.Event()
-    pool = ThreadPoolExecutor(
-        n_threads, initializer=lambda: setattr(_callers, "gave_up", (gave_up,))
-    )
+    pool = ThreadPoolExecutor(n_threads, initializer=stop_with, initargs=(gave_up,))
     try:
         with dask.config.set(scheduler="threads", pool=pool):
             yield

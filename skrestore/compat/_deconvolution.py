@@ -9,6 +9,7 @@ from skimage import restoration
 
 from .._arrays.images import Array
 from .._parameters import integer
+from .._public import public
 from ..deblur._base import Deconvolver
 from ..deblur._lucy_iteration import momentum
 from ..deblur._problem import Problem
@@ -26,9 +27,8 @@ class _Tikhonov(Deconvolver):
         self.psf = psf
         self.balance = balance
         self.reg = reg
-        self.spatial_ndim = spatial_ndim
-        self.noise, self.strength, self.boundary = "gaussian", 1.0, "unknown"
-        self.channel_axis, self.n_jobs = None, -1
+        self.boundary = "unknown"
+        super().__init__("gaussian", spatial_ndim=spatial_ndim, channel_axis=None)
 
     def _deconvolve(self, problem: Problem, channel: int) -> Array:
         penalty = penalty_of("laplacian" if self.reg is None else self.reg, problem.operator)
@@ -40,6 +40,7 @@ class _Tikhonov(Deconvolver):
         return mean_gain * plane.added_to(problem.operator.inverse(spectrum))
 
 
+@public
 def wiener(
     image: Any,
     psf: Any,
@@ -96,6 +97,7 @@ def wiener(
     return _finished(restored, gain, clip)
 
 
+@public
 def unsupervised_wiener(
     image: Any,
     psf: Any,
@@ -158,6 +160,7 @@ def unsupervised_wiener(
     return restored, {"noise": [precision], "prior": [balance * precision]}
 
 
+@public
 def richardson_lucy(
     image: Any,
     psf: Any,

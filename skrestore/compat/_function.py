@@ -9,6 +9,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._public import public
 from ..base import Restorer
 
 
@@ -18,6 +19,9 @@ class _EstimatorFunction:
     def __init__(self, estimator: Any) -> None:
         self.estimator = estimator
         self.__name__ = type(estimator).__name__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return as_function, (self.estimator,)
 
     def __call__(self, image: Any, **params: Any) -> Any:
         is_fitted = _is_fitted(self.estimator)
@@ -63,10 +67,11 @@ def _own_steps(estimator: Any, prefix: str = "") -> dict[str, Restorer]:
 def _keep_calibration(step: Any, fitted: Any, overridden: set[str]) -> None:
     if hasattr(fitted, "noise_") and not overridden & {"noise", "noise_variance"}:
         step.noise = fitted.noise_
-        if "noise_variance" in vars(step):
+        if hasattr(step, "noise_variance"):
             step.noise_variance = None
 
 
+@public
 def as_function(estimator: Any) -> Callable[..., Any]:
     """Turn an estimator into ``function(image, **params)``, as scikit-image expects.
 

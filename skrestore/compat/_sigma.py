@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._public import public
 from ..noise._gaussian import GaussianNoise
 
 _MOST_CHANNELS = 4
 
 
+@public
 def estimate_sigma(
     image: Any, average_sigmas: bool = False, *, channel_axis: int | None = None
 ) -> Any:

@@ -11,10 +11,12 @@ from .._arrays import box
 from .._arrays.images import Array
 from .._arrays.threads import run, thread_count
 from .._ext import kernel
+from .._public import public
 
 _BAND_PIXELS = 1 << 17  # A band and its results stay in cache.
 
 
+@public
 def wiener2(im: Any, mysize: int | Sequence[int] | None = None, noise: Any = None) -> Array:
     """Filter as `scipy.signal.wiener` does, only faster.
 

@@ -1,8 +1,7 @@
 """What is known of one channel's blur, noise and spectrum. Tiles of one shape share it."""
 
-import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -14,7 +13,7 @@ from .._arrays.images import Array
 from ..blur._convolution import Convolution
 from ..noise._channel import ChannelNoise
 from ..noise._correlation import spectrum
-from ..noise._image_spectrum import _LOG_LIMIT, _PIVOT
+from ..noise._image_spectrum import log_power
 from ._bands import Bands
 
 # No image matches its blur model more closely than this share of its variance.
@@ -38,7 +37,7 @@ class ChannelModel:
         The noise's mean variance, with ``strength``.
     strength : float
     coefficients : ndarray
-        Those of the sharp image's ``ImageSpectrum``.
+        Those of the sharp image's spectrum, for `log_power`.
     least_variance : float
         The error of an estimated PSF, which acts like noise. ``variance`` is at least this.
     """
@@ -119,26 +118,3 @@ class ChannelModel:
             best = int(np.argmin([model.expected_error(response(model, s)) for s in settings]))
             low, high = settings[max(best - 1, 0)], settings[min(best + 1, count - 1)]
         return settings[best]
-
-
-def log_power(coefficients: Array, shape: Sequence[int], dtype: np.dtype) -> Array:
-    """The log of ``ImageSpectrum.on_grid``, without one array per term."""
-    level, slope, *directional = coefficients.tolist()
-    axes = [*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1])]
-    *others, last = (f.astype(dtype) for f in np.meshgrid(*axes, indexing="ij", sparse=True))
-    # The quartic form is a polynomial in the last frequency, whose factors are thin arrays.
-    factors = [np.zeros((), dtype)] * 5
-    fours = itertools.combinations_with_replacement(range(len(shape)), 4)
-    for coefficient, four in zip(directional, fours, strict=True):
-        term = coefficient * math.prod(others[a] for a in four if a < len(others))
-        factors[four.count(len(others))] = factors[four.count(len(others))] + term
-    squares = sum(f**2 for f in others) + last**2
-    squares.flat[0] = _PIVOT**2
-    logs = np.zeros_like(squares)
-    for factor in reversed(factors):
-        logs *= last
-        logs += factor
-    logs /= squares
-    logs /= squares
-    logs += slope / 2 * np.log(squares / _PIVOT**2)
-    return logs.clip(-_LOG_LIMIT, _LOG_LIMIT, out=logs) + level

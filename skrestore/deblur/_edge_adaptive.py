@@ -1,15 +1,18 @@
 """Foster and Namazi's estimator: a Gauss-Markov prior that lets go at edges."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .._arrays.images import Array, Batch, Images
-from .._arrays.missing import fill_missing
-from .._arrays.tiles import Tile
-from .._parameters import Rule, optional
-from ._base import Deconvolver, Models
+from .._arrays.images import Array, Images
+from .._arrays.operation import Operation, Tile
+from .._arrays.threads import thread_count
+from .._parameters import Rules, finite_array, number, optional, records
+from ..noise._channel import Noises
+from ._base import Deconvolver
+from ._forward import filled_tile
 from ._known_edges import MarkedProblem, fit_predictor, fit_share, with_known_edges
 from ._problem import Problem
 from ._soft_edges import with_soft_edges
@@ -38,13 +41,6 @@ class EdgeAdaptiveDeconvolution(Deconvolver):
         does with ``connectivity=2``, is safe. It has the shape of one image, without channels,
         and serves all samples. ``None`` estimates the edges of each image.
     $shared
-
-    Attributes
-    ----------
-    blur_ : blur model
-    psf_ : ndarray
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
 
     See Also
     --------
@@ -77,7 +73,10 @@ class EdgeAdaptiveDeconvolution(Deconvolver):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {**Deconvolver._rules, "edges": optional(_edges_rule)}
+    _rules: ClassVar[Rules] = {"edges": optional(_edges_rule)}
+    _stored: ClassVar[Rules] = {
+        "_markov_models": records(predictor=finite_array, variance=number(0), share=number(0))
+    }
     _dimensions = (1, 2)
 
     def __init__(
@@ -97,13 +96,8 @@ class EdgeAdaptiveDeconvolution(Deconvolver):
         self.psf = psf
         self.edges = edges
         self.verbose = verbose
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
         self.boundary = boundary
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _check_edges(self, images: Images) -> None:
         for batch in images.batches if self.edges is not None else ():
@@ -121,42 +115,31 @@ class EdgeAdaptiveDeconvolution(Deconvolver):
         shape = images.batches[0].shape
         sides = shape if self.boundary == "wrap" else np.minimum(shape, _FITTED_SIDES[images.ndim])
         spans = [slice((n - m) // 2, (n + m) // 2) for n, m in zip(shape, sides, strict=True)]
-        data = images.batches[0].read((0, slice(None), *spans))
-        missing = np.isnan(data)
-        for plane in data:
-            fill_missing(plane)
-        return Tile(data, tuple(span.start for span in spans), missing, self._n_threads())
+        data, origin = images.batches[0].read((0, slice(None), *spans)), [s.start for s in spans]
+        return filled_tile(data, thread_count(self.n_jobs), tuple(origin))
 
-    def _transform_images(
-        self, images: Images, n_threads: int, origin: Sequence[int] | None = None
-    ) -> list[Array]:
-        if origin is None:
-            self._check_edges(images)
-        if self.edges is not None and not self._models:
+    def _operation(self, noises: Noises) -> Operation:
+        if self.edges is not None and not self._markov_models:
             raise ValueError("edges was set after fit, which needs them. Call fit again.")
-        return super()._transform_images(images, n_threads, origin)
+        return replace(super()._operation(noises), checks=(self._check_edges,))
 
-    def _transform_lazily(self, batch: Batch) -> Any:
-        self._check_edges(Images([batch]))
-        return super()._transform_lazily(batch)
-
-    def _problems(self, tile: Tile, models_for: Models) -> list[Problem]:
-        problems = super()._problems(tile, models_for)
-        if self.edges is None:
-            return problems
-        spans = (slice(at, at + n) for at, n in zip(tile.origin, tile.data.shape[1:], strict=True))
-        edges = np.asarray(self.edges)[*spans]
-        return [MarkedProblem(p.model, p.observed, p.known, edges) for p in problems]
+    def _marked(self, problem: Problem) -> MarkedProblem:
+        shape, origin = problem.observed.shape, problem.origin
+        edges = np.asarray(self.edges)[*map(slice, origin, np.add(origin, shape))]
+        return MarkedProblem(problem.model, problem.observed, problem.known, edges, origin=origin)
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
-        self._models: list[tuple[Array, float, float]] = []
-        for problem in problems:
-            if isinstance(problem, MarkedProblem):
-                model = fit_predictor(problem.model)
-                self._models.append((*model, fit_share(problem, *model)))
+        self._markov_models: list[dict[str, Any]] = []
+        for problem in problems if self.edges is not None else ():
+            predictor, variance = fit_predictor(problem.model)
+            share = fit_share(self._marked(problem), predictor, variance)
+            self._markov_models.append(
+                {"predictor": predictor, "variance": variance, "share": share}
+            )
 
     def _deconvolve(self, problem: Problem, channel: int) -> Array:
-        if not isinstance(problem, MarkedProblem):
+        if self.edges is None:
             return with_soft_edges(problem, self.verbose)
         start = problem.filtered(problem.model.wiener_response)
-        return with_known_edges(problem, *self._models[channel % len(self._models)], start)
+        model = self._markov_models[channel % len(self._markov_models)]
+        return with_known_edges(self._marked(problem), start=start, **model)

@@ -1,14 +1,16 @@
 """The inverse filter: thresholded, and approached by iteration."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._arrays.images import Array
-from .._arrays.tiles import Tile
-from .._parameters import Rule, number, optional
-from ._base import Deconvolver, Models
+from .._arrays.operation import Operation
+from .._parameters import Rules, finite_array, integer, number, optional
+from ..noise._channel import Noises
+from ._base import Deconvolver
 from ._channel import ChannelModel
 from ._problem import Problem
 from ._progress import steps
@@ -36,10 +38,6 @@ class InverseFilter(Deconvolver):
 
     Attributes
     ----------
-    blur_ : blur model
-    psf_ : ndarray
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
     threshold_ : ndarray with one per channel
 
     See Also
@@ -65,10 +63,8 @@ class InverseFilter(Deconvolver):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {
-        **Deconvolver._rules,
-        "threshold": optional(number(0, 1, above=True)),
-    }
+    _rules: ClassVar[Rules] = {"threshold": optional(number(0, 1, above=True))}
+    _stored: ClassVar[Rules] = {"threshold_": finite_array}
 
     def __init__(
         self,
@@ -85,13 +81,8 @@ class InverseFilter(Deconvolver):
     ) -> None:
         self.psf = psf
         self.threshold = threshold
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
         self.boundary = boundary
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
         chosen = [self.threshold or p.model.best_setting(_thresholded, 1e-4, 0.9) for p in problems]
@@ -133,16 +124,10 @@ class IterativeDeconvolution(Deconvolver):
     bounds : pair of float or None, default=None
         The lowest and highest value that the scene can have, in the image's units. They are
         imposed after each step, which can recover detail that no linear filter does.
-    max_iter : int, default=500
-        The most steps that `fit` may choose.
     $shared
 
     Attributes
     ----------
-    blur_ : blur model
-    psf_ : ndarray
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
     n_iter_ : int
         The number of steps whose expected error is least.
 
@@ -170,7 +155,8 @@ class IterativeDeconvolution(Deconvolver):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {**Deconvolver._rules, "bounds": optional(_bounds_rule)}
+    _rules: ClassVar[Rules] = {"bounds": optional(_bounds_rule)}
+    _stored: ClassVar[Rules] = {"n_iter_": integer(0)}
 
     def __init__(
         self,
@@ -191,13 +177,8 @@ class IterativeDeconvolution(Deconvolver):
         self.bounds = bounds
         self.max_iter = max_iter
         self.verbose = verbose
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
         self.boundary = boundary
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
         counts = [p.model.best_setting(_after, 1, self.max_iter) for p in problems]
@@ -223,7 +204,9 @@ class IterativeDeconvolution(Deconvolver):
             spectrum = operator.transform(scene)
         return plane.added_to(operator.inverse(spectrum))
 
-    def _restore_under(self, models_for: Models, tile: Tile) -> Array:
-        restored = super()._restore_under(models_for, tile)
+    def _operation(self, noises: Noises) -> Operation:
+        operation, bounds = super()._operation(noises), self.bounds
+        if bounds is None:
+            return operation
         # Rounding on the way back to the image's units must not step over a bound.
-        return restored if self.bounds is None else restored.clip(*_ends(self.bounds))
+        return replace(operation, apply=lambda tile: operation(tile).clip(*_ends(bounds)))

@@ -51,12 +51,12 @@ def fit_predictor(model: ChannelModel) -> tuple[Array, float]:
 
 
 def with_known_edges(
-    problem: MarkedProblem, coefficients: Array, usual: float, share: float, start: Array
+    problem: MarkedProblem, predictor: Array, variance: float, share: float, start: Array
 ) -> Array:
     """Eq. 3's model. Beyond the frame no edges are known, so errors there have the usual size."""
-    operator, taps = problem.operator, coefficients.tolist()
-    weights = np.full(operator.shape, 1 / usual, operator.dtype)
-    weights[operator.frame] = ~problem.edges / (share * usual)
+    operator, taps = problem.operator, predictor.tolist()
+    weights = np.full(operator.shape, 1 / variance, operator.dtype)
+    weights[operator.frame] = ~problem.edges / (share * variance)
     # An edge pixel is drawn afresh from the whole image's distribution, whose variance is 1.
     edges = operator.embed(problem.edges)
 
@@ -71,7 +71,7 @@ def with_known_edges(
     return minimize(problem, noise_precision(problem), prior, start, _MOST_STEPS, least_gain)
 
 
-def fit_share(problem: MarkedProblem, coefficients: Array, usual: float) -> float:
+def fit_share(problem: MarkedProblem, predictor: Array, variance: float) -> float:
     """How small the errors are between the edges: the share at which Stein's risk is least."""
     operator = problem.operator
     sigmas = np.sqrt(problem.model.variance_at(problem.observed)) * problem.known
@@ -81,8 +81,8 @@ def fit_share(problem: MarkedProblem, coefficients: Array, usual: float) -> floa
     scene, response = problem.filtered(problem.model.wiener_response), operator.embed(0 * noise)
     best, least = 1.0, np.inf
     for share in _INNOVATION_SHARES.tolist():
-        scene = with_known_edges(problem, coefficients, usual, share, scene)
-        response = with_known_edges(probe, coefficients, usual, share, response)
+        scene = with_known_edges(problem, predictor, variance, share, scene)
+        response = with_known_edges(probe, predictor, variance, share, response)
         misfit = (operator.forward(scene) - problem.observed) * problem.known
         risk = dot(misfit, misfit) + 2 * dot(noise, operator.forward(response))
         if risk >= least:

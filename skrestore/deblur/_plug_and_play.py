@@ -5,10 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._arrays.images import Array, Batch, Images
-from .._arrays.tiles import Tile
-from .._parameters import Rule, integer, optional
-from ..denoise._member import apply_member, fit_member, member_rule
+from .._arrays.images import Array, Images
+from .._arrays.operation import Tile
+from .._arrays.runner import run_on_tile
+from .._parameters import Rules, each, integer, number, optional
+from ..denoise._member import fit_member, member_operation, member_rule
 from ..denoise._nonlocal import NonLocalFilter
 from ..denoise._sliding_dct import SlidingDCTFilter
 from ..noise._gaussian import GaussianNoise
@@ -41,10 +42,6 @@ class PlugAndPlayDeconvolution(Deconvolver):
 
     Attributes
     ----------
-    blur_ : blur model
-    psf_ : ndarray
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
     denoisers_ : list of fitted denoisers
         The one for the first steps and, if it is another, the one for the last.
 
@@ -73,11 +70,12 @@ class PlugAndPlayDeconvolution(Deconvolver):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {
-        **Deconvolver._rules,
-        "denoiser": optional(member_rule),
-        "n_iter": integer(1, 1000),
+    _rules: ClassVar[Rules] = {"denoiser": optional(member_rule), "n_iter": integer(1, 1000)}
+    _stored: ClassVar[Rules] = {
+        "denoisers_": each(member_rule),
+        "_wiener_errors": each(number(0, above=True)),
     }
+    _least_threaded_pixels = 0  # The denoiser's kernels run long even on a small image.
 
     def __init__(
         self,
@@ -98,34 +96,26 @@ class PlugAndPlayDeconvolution(Deconvolver):
         self.psf = psf
         self.n_iter = n_iter
         self.verbose = verbose
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
         self.boundary = boundary
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
-
-    def _is_brief(self, batch: Batch) -> bool:
-        return False  # The denoiser's kernels run long even on a small image.
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
-        self._errors = [
+        self._wiener_errors = [
             p.model.expected_error(p.model.wiener_response) ** 0.5 + 1e-9 for p in problems
         ]
         members = [self.denoiser]
         if self.denoiser is None:
             members = [SlidingDCTFilter(), NonLocalFilter()][: 2 if self.spatial_ndim == 2 else 1]
-        pairs = zip(problems, self._errors, strict=True)
+        pairs = zip(problems, self._wiener_errors, strict=True)
         scaled = np.array([[(p.observed - p.observed.mean()) / error for p, error in pairs]])
-        sample = Images([Batch(scaled, scaled, None, 0 if len(problems) > 1 else None)])
+        sample = Images.of(scaled, has_channels=len(problems) > 1)
         self.denoisers_ = [fit_member(m, sample, GaussianNoise(1.0), self.n_jobs) for m in members]
 
     def _deconvolve_channels(self, problems: Sequence[Problem]) -> list[Array]:
         operator = problems[0].operator
         if not any(problem.model.variance for problem in problems):
             return [problem.filtered(problem.model.wiener_response) for problem in problems]
-        errors = np.resize(self._errors, len(problems)).astype(operator.dtype)
+        errors = np.resize(self._wiener_errors, len(problems)).astype(operator.dtype)
         spectra, planes = zip(*(problem.completed() for problem in problems), strict=True)
         responses = (problem.model.wiener_response for problem in problems)
         scene = np.stack([operator.inverse(s * r) for s, r in zip(spectra, responses, strict=True)])
@@ -136,6 +126,7 @@ class PlugAndPlayDeconvolution(Deconvolver):
         shift = np.array([-span.start % PERIOD for span in operator.frame])
         axes = tuple(range(1, scene.ndim))
         schedule = np.geomspace(_LAST_SIGMA, _FIRST_SIGMA, self.n_iter)[::-1].tolist()
+        denoisers = [member_operation(member, len(problems)) for member in self.denoisers_]
         for step in steps(self.n_iter, self.verbose):
             sigmas = (schedule[step] * errors).reshape(-1, *(1,) * self.spatial_ndim)
             if step:
@@ -143,11 +134,11 @@ class PlugAndPlayDeconvolution(Deconvolver):
                     pull = _PULL * problem.model.noise_power / float(sigmas[c].item()) ** 2
                     scene[c] = _fit_data(problem, recorded[c], scene[c], dual[c], pull)
             noisy = scene + dual
-            denoiser = self.denoisers_[0 if step < self.n_iter - _FINE_STEPS else -1]
+            denoiser = denoisers[0 if step < self.n_iter - _FINE_STEPS else -1]
             tile = Tile(
                 np.roll(noisy / sigmas, shift, axes), (0,) * len(axes), None, operator.n_threads
             )
-            scene = np.roll(apply_member(denoiser, tile), -shift, axes) * sigmas
+            scene = np.roll(run_on_tile(denoiser, tile), -shift, axes) * sigmas
             dual = _DUAL * (noisy - scene)
         return [plane.added_to(x) for x, plane in zip(scene, planes, strict=True)]
 

@@ -1,6 +1,6 @@
 """One channel of one tile to deconvolve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._arrays.images import Array
 from ..blur._convolution import Convolution
@@ -21,11 +21,14 @@ class Problem:
         not ``known``.
     known : bool ndarray
         False where a pixel is missing or saturated.
+    origin : one int per axis
+        Where the frame lies in the image.
     """
 
     model: ChannelModel
     observed: Array
     known: Array
+    origin: tuple[int, ...] = field(kw_only=True)
 
     @property
     def operator(self) -> Convolution:

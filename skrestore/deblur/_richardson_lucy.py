@@ -1,15 +1,13 @@
 """Richardson-Lucy deconvolution."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._arrays.images import Array
-from .._arrays.tiles import Tile
-from .._parameters import MAX_ITERATIONS, Rule, each, integer, number, optional
-from ._base import Deconvolver, Models
+from .._parameters import MAX_ITERATIONS, Rules, each, integer, number, optional
+from ._base import Deconvolver
 from ._lucy_iteration import Iteration, expected_errors
 from ._problem import Problem
 from ._progress import steps
@@ -40,16 +38,10 @@ class RichardsonLucy(Deconvolver):
     n_iter : int or None, default=None
         Take exactly this many steps. ``None`` chooses the number whose expected error is least.
         About 25 of these steps do as much as 100 without acceleration.
-    max_iter : int, default=200
-        The most steps that `fit` may choose.
     $shared
 
     Attributes
     ----------
-    blur_ : blur model
-    psf_ : ndarray
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
     n_iter_ : int
         The number of steps that `transform` takes.
 
@@ -90,11 +82,11 @@ class RichardsonLucy(Deconvolver):
     """
 
     _gaps: ClassVar[dict[int, int]] = {1: 0, 2: 0, 3: 0}  # It has no prior.
-    _rules: ClassVar[dict[str, Rule]] = {
-        **Deconvolver._rules,
+    _rules: ClassVar[Rules] = {
         "background": each(number()),
         "n_iter": optional(integer(1, MAX_ITERATIONS)),
     }
+    _stored: ClassVar[Rules] = {"n_iter_": integer(0)}
 
     def __init__(
         self,
@@ -117,13 +109,8 @@ class RichardsonLucy(Deconvolver):
         self.n_iter = n_iter
         self.max_iter = max_iter
         self.verbose = verbose
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
         self.boundary = boundary
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _backgrounds(self, n_channels: int) -> list[float]:
         if np.size(self.background) not in (1, n_channels):
@@ -143,15 +130,6 @@ class RichardsonLucy(Deconvolver):
             self.n_iter_ = int(np.argmin(errors)) + 1
         else:
             self.n_iter_ = self.n_iter
-
-    def _problems(self, tile: Tile, models_for: Models) -> list[Problem]:
-        problems = super()._problems(tile, models_for)
-        if problems[0].observed.dtype != tile.data.dtype:
-            return problems
-        # The tile lives as long as the iteration does, so let it hold the only copy of the data.
-        for plane, problem in zip(tile.data, problems, strict=True):
-            plane[...] = problem.observed
-        return [replace(p, observed=plane) for plane, p in zip(tile.data, problems, strict=True)]
 
     def _deconvolve_channels(self, problems: Sequence[Problem]) -> Sequence[Array]:
         return list(map(self._iterate, problems, self._backgrounds(len(problems))))

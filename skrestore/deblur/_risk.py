@@ -6,14 +6,20 @@ one PSF; it is not their mean squared error.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
+from .._arrays.threads import thread_count
+from ..metrics._pooled import need_pixels
 from ..metrics._risk import as_observed, draw_noise, normalized
-from ..noise._channel import Noises
+from ..noise._estimate import mean_variances
+from ..noise._model import NoiseModel, channel_noises
+from ._forward import GAPS, ForwardModel, Scene, filled_tile
 from ._problem import Problem
 
 # The weighing filter is Wiener's with this share of the noise: bolder than any good candidate.
@@ -21,14 +27,19 @@ _BOLDNESS = 0.1
 _PROBE_SIZE = 0.1
 
 
-def projected_risk(
-    restore: Callable[[Images], Images],
-    images: Images,
-    noises: Noises,
-    problems_of: Callable[[Array], list[Problem]],
-    seed: int,
+def deconvolution_risk(
+    step: Any, transform: Callable[[Any], Any], images: Images, noise: NoiseModel, seed: int = 0
 ) -> float:
-    """Estimate ``mean((M H (f(y) - x))²)``, for a regularized inverse ``M`` of the blur ``H``."""
+    """Estimate ``mean((M H (f(y) - x))²)``, for a regularized inverse ``M`` of the blur ``H``.
+
+    The PSF and the boundary are those of the fitted ``step``, and nothing else that a search may
+    vary is. ``transform`` is its own, or that of a pipeline around it.
+    """
+    noises = channel_noises(noise, images.n_channels, images.ndim)
+    wrap, restore = step.boundary == "wrap", images.through(transform)
+    model = ForwardModel(step.psf_, noises, mean_variances(images, noises), wrap, GAPS[images.ndim])
+    scenes: list[Scene] = [{**scene, "saturation": None} for scene in model.measure_scenes(images)]
+    model = replace(model, scenes=scenes)
     noisy = [normalized(image, noises) for image in images]
     origin = (0,) * images.ndim
     probes = [draw_noise(y, noises, seed + i * len(noises), origin) for i, y in enumerate(noisy)]
@@ -36,11 +47,11 @@ def projected_risk(
     plain, probed = (restore(as_observed(images, ys, noises, True)) for ys in (noisy, moved))
     total, count = 0.0, 0
     for image, *rest in zip(images, probes, plain, probed, strict=True):
-        for problem, noise, before, after in zip(problems_of(image), *rest, strict=True):
-            total += _risk_sum(problem, noise, before, after) * problem.model.unit**2
+        problems = model.problems(filled_tile(image.astype(float), thread_count(step.n_jobs)))
+        for problem, *own in zip(problems, *rest, strict=True):
+            total += _risk_sum(problem, *own) * problem.model.unit**2
             count += int(problem.known.sum())
-    if not count:
-        raise ValueError("Every pixel is missing, so there is nothing to score. Check the mask.")
+    need_pixels(count)
     return total / count
 
 

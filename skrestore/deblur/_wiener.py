@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arrays.images import Array
-from .._parameters import Rule, one_of
+from .._parameters import Rules, finite_array, one_of
 from ..blur._convolution import Convolution
+from ..noise._image_spectrum import frequency_grid
 from ._base import Deconvolver
 from ._channel import ChannelModel
 from ._problem import Problem
@@ -32,10 +33,8 @@ def penalty_of(regularizer: Any, operator: Convolution) -> Array:
     shape = operator.shape
     if not isinstance(regularizer, str):
         return Convolution(regularizer, shape, operator.dtype, wrap=True).power
-    axes = [*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1])]
-    squares = [(4 * np.sin(np.pi * f) ** 2).astype(operator.dtype) for f in axes]
-    gradient = sum(np.meshgrid(*squares, indexing="ij", sparse=True))
-    return np.power(gradient, _ORDERS[regularizer])
+    squares = ((4 * np.sin(np.pi * f) ** 2).astype(operator.dtype) for f in frequency_grid(shape))
+    return np.power(sum(squares), _ORDERS[regularizer])
 
 
 class WienerDeconvolution(Deconvolver):
@@ -50,10 +49,6 @@ class WienerDeconvolution(Deconvolver):
 
     Attributes
     ----------
-    blur_ : blur model
-    psf_ : ndarray
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
     weight_ : ndarray with one per channel
         The regularizer's weight; 1 without a regularizer.
 
@@ -64,7 +59,7 @@ class WienerDeconvolution(Deconvolver):
     Notes
     -----
     The response is ``H* / (|H|² + N / S)``, where ``N`` is the noise's spectrum and ``S`` a power
-    noise fitted to the image through the blur. A regularizer ``L`` replaces ``N / S`` by
+    law fitted to the image through the blur. A regularizer ``L`` replaces ``N / S`` by
     ``weight * |L|²``, with the weight whose expected error under ``N`` and ``S`` is least.
 
     Examples
@@ -77,7 +72,8 @@ class WienerDeconvolution(Deconvolver):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {**Deconvolver._rules, "regularizer": _regularizer_rule}
+    _rules: ClassVar[Rules] = {"regularizer": _regularizer_rule}
+    _stored: ClassVar[Rules] = {"weight_": finite_array}
 
     def __init__(
         self,
@@ -94,13 +90,8 @@ class WienerDeconvolution(Deconvolver):
     ) -> None:
         self.psf = psf
         self.regularizer = regularizer
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
         self.boundary = boundary
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
         self.weight_ = np.ones(len(problems))

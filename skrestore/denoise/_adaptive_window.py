@@ -9,7 +9,7 @@ from .._arrays import box
 from .._arrays.images import Array
 from .._arrays.threads import short_spans
 from .._ext import kernel
-from .._parameters import MAX_VISITED_PIXELS, Rule, number
+from .._parameters import MAX_VISITED_PIXELS, Rules, number
 from ..base import Denoiser
 from ..noise._channel import ChannelNoise
 from ._radar import kuan_weight
@@ -25,11 +25,6 @@ class AdaptiveWindowFilter(Denoiser):
     threshold : float, default=7.0
         How much variation a side may span, as in the Notes. Larger gives larger windows.
     $shared
-
-    Attributes
-    ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
 
     See Also
     --------
@@ -65,7 +60,7 @@ class AdaptiveWindowFilter(Denoiser):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {"threshold": number(0, 1e6)}
+    _rules: ClassVar[Rules] = {"threshold": number(0, 1e6)}
     _most_window_pixels = MAX_VISITED_PIXELS
 
     def __init__(
@@ -82,15 +77,7 @@ class AdaptiveWindowFilter(Denoiser):
     ) -> None:
         self.size = size
         self.threshold = threshold
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
-
-    def _reach(self) -> tuple[int, ...]:
-        return self._radii()
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _handles(self, noise: ChannelNoise) -> bool:
         return noise.coefficients is not None

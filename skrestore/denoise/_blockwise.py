@@ -1,16 +1,19 @@
 """What the filters that run the sliding DCT share: its scales, and the camera's allowances."""
 
+from collections.abc import Callable
 from functools import partial
-
-import numpy as np
+from typing import ClassVar
 
 from .._arrays.images import Array, Images
+from .._arrays.operation import Operation, Tile, join_channels
 from .._arrays.threads import run
-from .._arrays.tiles import Tiling
-from ..noise._channel import Noises
+from .._parameters import Rules, optional
+from ..base import Denoiser
+from ..noise._channel import Additive, ChannelNoise, Noises
+from ..noise._model import channel_covariance
 from ._block_shrinkage import PERIOD, sliding_dct, sliding_reach
 from ._coarse_scales import across_scales, coarse_reach, coarse_scales
-from ._joint import JointDenoiser
+from ._joint import apart, basis_rule, choose_basis, component_noises, jointly
 
 # A camera smooths and compresses flat areas most, and those are where the noise is measured. Near
 # detail, fine noise is taken to have at least this share of the power of the strongest.
@@ -22,34 +25,66 @@ _CAMERA_STRENGTH = 1.5
 _CAUTION = 2.0
 
 
-class BlockwiseDenoiser(JointDenoiser):
+class BlockwiseDenoiser(Denoiser):
     """Base class of the denoisers that run the sliding DCT, as their result or as a pilot."""
 
-    def _fit(self, images: Images) -> None:
-        super()._fit(images)
-        noises = (
-            self._noises(images) if self.basis_ is None else self._component_noises(images.ndim)
-        )
-        self._n_scales = max(coarse_scales(noise, images.ndim) for noise in noises)
-        covariance = self.noise_._covariance(images.n_channels, images.ndim)
-        # Noise that colors share has been through a camera's processing.
-        self._is_processed = covariance is not None and len(noises) == 3 and covariance[0, 1].any()
+    _stored: ClassVar[Rules] = {"basis_": optional(basis_rule)}
 
-    def _dct_tiling(self) -> Tiling:
-        reach = tuple(coarse_reach(r, self._n_scales) for r in sliding_reach(self.spatial_ndim))
-        return Tiling(reach, period=PERIOD << self._n_scales)
+    joint_channels: bool
+
+    def _on_components(self, noises: Noises, dct: Operation) -> Operation:
+        """The formula, under additive noise of sigma near 1, given the sliding DCT under it.
+
+        There is one component, or one per channel with most of the image in the first.
+        """
+        raise NotImplementedError
+
+    def _fit(self, images: Images) -> None:
+        self.basis_ = None
+        if self.joint_channels and images.n_channels == 3:
+            self.basis_ = choose_basis(images, self._noises(3), self._covariance())
+
+    def _covariance(self) -> Array | None:
+        return channel_covariance(self.noise_, self.n_channels_in_, self.spatial_ndim)
+
+    def _is_processed(self) -> bool:
+        """Noise that colors share has been through a camera's processing."""
+        covariance = self._covariance() if self.n_channels_in_ == 3 else None
+        return covariance is not None and bool(covariance[0, 1].any())
 
     def _strength(self) -> float:
-        return self.strength * (_CAMERA_STRENGTH if self._is_processed else 1.0)
+        return self.strength * (_CAMERA_STRENGTH if self._is_processed() else 1.0)
 
-    def _dct_of_padded(self, components: Array, noises: Noises, n_threads: int) -> Array:
+    def _formula(self, noises: Noises) -> Operation:
+        basis, ndim = self.basis_, self.spatial_ndim
+        if basis is None:
+            fitted = self._noises(self.n_channels_in_)
+        else:
+            fitted = component_noises(basis, self._covariance())
+        n_scales = max(coarse_scales(noise, ndim) for noise in fitted)
         one_scale = partial(sliding_dct, caution=_CAUTION)
-        if self._is_processed:
+        if self._is_processed():
             one_scale = partial(one_scale, floor=_CAMERA_FLOOR)
 
-        def restore(c: int) -> Array:
-            n_scales = min(coarse_scales(noises[c], components[c].ndim), self._n_scales)
-            return across_scales(one_scale, components[c], noises[c], n_scales)
+        def under(own: Noises) -> Operation:
+            return self._on_components(own, _on_all_scales(one_scale, own, n_scales, ndim))
 
-        results = run(restore, range(len(noises)), n_threads)
-        return results[0][None] if len(results) == 1 else np.stack(results)
+        sigmas = [noise.variance**0.5 for noise in noises]
+        each = apart([under([Additive(1.0, correlation=n.correlation)]) for n in noises], sigmas)
+        if basis is None or len(noises) != 3:
+            return each
+        return jointly(under(fitted), basis, sigmas, otherwise=each)
+
+
+def _on_all_scales(
+    one_scale: Callable[[Array, ChannelNoise], Array], noises: Noises, n_scales: int, ndim: int
+) -> Operation:
+    def apply(tile: Tile) -> Array:
+        def restore(c: int) -> Array:
+            count = min(coarse_scales(noises[c], ndim), n_scales)
+            return across_scales(one_scale, tile.data[c], noises[c], count)
+
+        return join_channels(run(restore, range(len(noises)), tile.n_threads))
+
+    reach = tuple(coarse_reach(r, n_scales) for r in sliding_reach(ndim))
+    return Operation(apply, reach, period=PERIOD << n_scales)

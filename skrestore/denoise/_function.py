@@ -5,19 +5,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 from .._arrays.images import Array, Images
-from .._arrays.tiles import Tiling
-from .._parameters import MAX_WINDOW, Rule, integer, optional
+from .._arrays.operation import Operation, each_channel
+from .._parameters import MAX_WINDOW, Rules, instance_of, integer, optional
 from ..base import Denoiser
-from ..noise._channel import ChannelNoise
+from ..noise._channel import ChannelNoise, Noises
 from ._member import same_shape
-
-
-def _instance(kind: Any, example: str) -> Rule:
-    def rule(name: str, value: Any) -> None:
-        if not isinstance(value, kind):
-            raise ValueError(f"{name} must be {example}, got {value!r}.")
-
-    return rule
 
 
 class FunctionDenoiser(Denoiser):
@@ -37,11 +29,6 @@ class FunctionDenoiser(Denoiser):
         How many pixels `func` looks around each one, if known. It then runs in tiles, on threads.
     $shared
 
-    Attributes
-    ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
-
     See Also
     --------
     as_function : The reverse.
@@ -56,10 +43,10 @@ class FunctionDenoiser(Denoiser):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {
-        "func": _instance(Callable, "a function from an image to an image"),
-        "kw_args": optional(_instance(Mapping, 'a dict, such as {"weight": 0.1}')),
-        "sigma_keyword": optional(_instance(str, 'the name of an argument, such as "sigma"')),
+    _rules: ClassVar[Rules] = {
+        "func": instance_of(Callable, "a function from an image to an image"),
+        "kw_args": optional(instance_of(Mapping, 'a dict, such as {"weight": 0.1}')),
+        "sigma_keyword": optional(instance_of(str, 'the name of an argument, such as "sigma"')),
         "reach": optional(integer(0, MAX_WINDOW)),
     }
 
@@ -81,12 +68,7 @@ class FunctionDenoiser(Denoiser):
         self.kw_args = kw_args
         self.sigma_keyword = sigma_keyword
         self.reach = reach
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``kw_args__name=value`` sets one argument of `func`.
@@ -130,9 +112,9 @@ class FunctionDenoiser(Denoiser):
         measured = {self.sigma_keyword: sigma} if self.sigma_keyword else {}
         return {**(self.kw_args or {}), **measured}
 
-    def _tiling(self) -> Tiling:
+    def _formula(self, noises: Noises) -> Operation:
         reach = None if self.reach is None else (self.reach,) * self.spatial_ndim
-        return Tiling(reach, padded=False, pixels=1 << 19)
+        return Operation(each_channel(self._restore, noises), reach, padded=False, pixels=1 << 19)
 
     def _handles(self, noise: ChannelNoise) -> bool:
         return noise.is_additive or self.sigma_keyword is None

@@ -7,15 +7,18 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._arrays.images import Array, Batch, Images
+from .._arrays.compose import around
+from .._arrays.images import Array, Images
+from .._arrays.operation import Operation, Tile, join_channels
 from .._arrays.probe import draw_seed
-from .._arrays.tiles import Tile, Tiling, restore_batch
-from .._parameters import Rule, per_axis
+from .._arrays.runner import run_on_images
+from .._arrays.threads import thread_count
+from .._parameters import Rules, finite_array, instance_of, integer, per_axis
 from ..base import Denoiser
 from ..noise._channel import ChannelNoise, Noises
 from ._cells import CELL, cell_sums, spread, window_reach, window_sums
-from ._member import fit_member, member_rule, tiling_around
-from ._response import respond
+from ._member import fit_member, member_rule
+from ._response import Probed
 
 # How far a weight is expected to stray: the global from an equal share, the local from the global.
 _GLOBAL_SPREAD = 1.0
@@ -75,8 +78,6 @@ class Fusion(Denoiser):
 
     Attributes
     ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
     estimators_ : list
         The fitted members.
     named_estimators_ : dict
@@ -113,7 +114,12 @@ class Fusion(Denoiser):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {"estimators": _estimators_rule}
+    _rules: ClassVar[Rules] = {"estimators": _estimators_rule}
+    _stored: ClassVar[Rules] = {
+        "named_estimators_": instance_of(dict),
+        "weights_": finite_array,
+        "_seed": integer(0),
+    }
 
     def __init__(
         self,
@@ -130,13 +136,8 @@ class Fusion(Denoiser):
     ) -> None:
         self.estimators = estimators
         self.size = size
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
         self.random_state = random_state
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get parameters.
@@ -189,69 +190,77 @@ class Fusion(Denoiser):
             name: fit_member(member, images, self.noise_, self.n_jobs)
             for name, member in _named(self.estimators)
         }
+        self._derive()
+        weights = self._global_weights(images)[:, :-1]
+        self.weights_ = weights if images.has_channels else weights[0]
+
+    def _derive(self) -> None:
         self.estimators_ = list(self.named_estimators_.values())
-        self._weights = self._global_weights(images)
-        self.weights_ = self._weights[:, :-1] if images.has_channels else self._weights[0, :-1]
 
     def _global_weights(self, images: Images) -> Array:
         """Per channel, the weight of each member and then of the noisy image."""
-        noises = [noise.stronger(self.strength) for noise in self._noises(images)]
+        noises = [noise.stronger(self.strength) for noise in self._noises(images.n_channels)]
         n = len(self.estimators_)
         equal = np.append(np.full(n, 1 / n), 0)
         totals = np.zeros((len(noises), n + 1, n + 3))
-        counts = np.zeros(len(noises))
+        counts, members = np.zeros(len(noises)), Probed(self.estimators_, noises, self._seed)
 
         def collect(tile: Tile) -> Array:
             data = np.stack([n.normalize(x) for n, x in zip(noises, tile.data, strict=True)])
-            candidates = self._candidates(replace(tile, data=data), noises)
+            candidates = _candidates(members, replace(tile, data=data))
             for c, (results, responses, valid) in enumerate(candidates):
                 cells = _equations(results, responses, valid, equal)[2]
                 totals[c] += cells.reshape(-1, n + 1, n + 3).sum(axis=0)
                 counts[c] += valid.sum()
             return tile.data
 
-        for crop in images.crops(_PIXELS_FITTED):
-            batch = Batch(crop, crop[None], None, 0)
-            restore_batch(batch, collect, Tiling(None), self._n_threads())
+        crops = Images.of(images.crops(_PIXELS_FITTED), has_channels=True)
+        run_on_images(Operation(collect, None), crops, thread_count(self.n_jobs))
         steps = np.array(
             [_solve(*own, _GLOBAL_SPREAD) for own in zip(totals, counts, noises, strict=True)]
         )
         return equal + steps - steps.sum(axis=1, keepdims=True) * equal
 
-    def _sizes(self) -> tuple[int, ...]:
-        return per_axis("size", self.size, self.spatial_ndim)
-
-    def _tiling(self) -> Tiling:
-        around = tiling_around(self.estimators_, [window_reach(size) for size in self._sizes()])
-        return replace(around, period=math.lcm(around.period, CELL))
-
-    def _candidates(self, tile: Tile, noises: Noises) -> list[tuple[Array, Array, Array]]:
-        """Per channel: all results with the noisy image last, their responses, and what counts."""
-        results, responses = respond([*self.estimators_, np.asarray], tile, noises, self._seed)
-        valid = np.ones(tile.data.shape, bool) if tile.missing is None else ~tile.missing
-        arrays = np.stack(results, 1), np.stack(responses, 1), valid
-        return list(zip(*map(tile.as_stack, arrays), strict=True))
-
-    def _restore_channels(self, tile: Tile, noises: Noises) -> list[Array]:
-        if len(noises) != len(self._weights):
+    def _formula(self, noises: Noises) -> Operation:
+        fitted = np.atleast_2d(self.weights_)
+        if len(noises) != len(fitted):
             raise ValueError(
-                f"The weights are for {len(self._weights)} channels, but X has {len(noises)}. "
+                f"The weights were fitted to {len(fitted)} channels, but X has {len(noises)}. "
                 "Fit again, on images like X."
             )
-        fused = []
-        for (results, responses, valid), noise, weights in zip(
-            self._candidates(tile, noises), noises, self._weights, strict=True
-        ):
-            if not responses[-1].any():
-                fused.append(results[-1])
-                continue
-            blend, departures, cells = _equations(results, responses, valid, weights)
-            counts = window_sums(cell_sums(valid), self._sizes())
-            steps = _solve(window_sums(cells, self._sizes()), counts, noise, _LOCAL_SPREAD)
-            for k, departure in enumerate(departures):
-                blend += spread(steps[..., k].astype(blend.dtype), blend.shape) * departure
-            fused.append(blend)
-        return fused
+        weights = np.column_stack([fitted, 1 - fitted.sum(axis=1)])
+        members = Probed(self.estimators_, noises, self._seed)
+        sizes = per_axis("size", self.size, self.spatial_ndim)
+
+        def apply(tile: Tile) -> Array:
+            channels = zip(_candidates(members, tile), noises, weights, strict=True)
+            return join_channels(
+                [_fuse(*own, noise, usual, sizes) for own, noise, usual in channels]
+            )
+
+        operation = around(members.operations, apply, [window_reach(size) for size in sizes])
+        return replace(operation, period=math.lcm(operation.period, CELL))
+
+
+def _candidates(members: Probed, tile: Tile) -> list[tuple[Array, Array, Array]]:
+    """Per channel: all results with the noisy image last, their responses, and what counts."""
+    results, responses = members.respond(tile)
+    valid = np.ones(tile.data.shape, bool) if tile.missing is None else ~tile.missing
+    arrays = np.stack(results, 1), np.stack(responses, 1), valid
+    return list(zip(*map(tile.as_stack, arrays), strict=True))
+
+
+def _fuse(
+    results: Array, responses: Array, valid: Array, noise: ChannelNoise, weights: Array, sizes: Any
+) -> Array:
+    if not responses[-1].any():
+        return results[-1]
+    blend, departures, cells = _equations(results, responses, valid, weights)
+    counts = window_sums(cell_sums(valid), sizes)
+    steps = _solve(window_sums(cells, sizes), counts, noise, _LOCAL_SPREAD)
+    for k, departure in enumerate(departures):
+        blend += spread(steps[..., k].astype(blend.dtype), blend.shape) * departure
+    return blend
 
 
 def _equations(

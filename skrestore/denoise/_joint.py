@@ -1,13 +1,15 @@
 """Denoising the channels of a color image together, in a decorrelated basis."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._arrays.images import Array, Images
-from .._arrays.tiles import Tile
-from ..base import Denoiser
-from ..noise._channel import Additive, ChannelNoise, Noises
+from .._arrays.operation import Operation, Tile, join_channels
+from .._parameters import finite_array
+from ..noise._channel import Additive, Noises
 from ..noise._correlation import at_lags
 
 # Color channels share much of their detail, even in a vivid picture. Below these correlations, on
@@ -18,61 +20,65 @@ _LEAST_COLOR_NOISE = 0.2
 _BIN = 4
 
 
-class JointDenoiser(Denoiser):
-    """Base class of the denoisers that have ``joint_channels``."""
+def apart(operations: Sequence[Operation], sigmas: Sequence[float]) -> Operation:
+    """Give each channel, in units of its noise's sigma, to an operation of its own."""
 
-    joint_channels: bool
+    def apply(tile: Tile) -> Array:
+        planes = list(tile.data)
+        for c, (operation, sigma) in enumerate(zip(operations, sigmas, strict=True)):
+            if _is_noisy(planes[c], sigma):
+                scaled = replace(tile, data=planes[c][None] / sigma, missing=None)
+                planes[c] = operation(scaled)[0] * sigma
+        return join_channels(planes)
 
-    def _restore_components(self, components: Array, noises: Noises, n_threads: int) -> Array:
-        """The formula, on ``(component, *space)`` values under additive noise of sigma near 1.
+    return replace(operations[0], apply=apply)
 
-        There is one component, or one per channel with most of the image in the first.
-        """
-        raise NotImplementedError
 
-    def _fit(self, images: Images) -> None:
-        self.basis_ = None
-        if self.joint_channels and images.n_channels == 3:
-            covariance = self.noise_._covariance(3, images.ndim)
-            self.basis_ = _choose_basis(images, self._noises(images), covariance)
+def jointly(
+    operation: Operation, basis: Array, sigmas: Sequence[float], otherwise: Operation
+) -> Operation:
+    """Give an operation the components in a basis, unless a channel of the tile has no noise."""
+    into, back = basis.T / sigmas, (basis.T * sigmas).T
 
-    def _restore_channels(self, tile: Tile, noises: Noises) -> Sequence[Array] | Array:
-        sigmas = [noise.variance**0.5 for noise in noises]
-        # Noise that is lost in the rounding of the pixels is no noise.
-        floor = float(np.finfo(tile.data.dtype).eps) / 4
-        is_noisy = [s > floor * float(abs(x).max()) for s, x in zip(sigmas, tile.data, strict=True)]
-        if self.basis_ is not None and len(noises) == 3 and all(is_noisy):
-            into = (self.basis_.T / sigmas).astype(tile.data.dtype)
-            back = (self.basis_.T * sigmas).T.astype(tile.data.dtype)
-            components, seen = _mix(into, tile.data), self._component_noises(tile.data.ndim - 1)
-            return _mix(back, self._restore_components(components, seen, tile.n_threads))
-        results = list(tile.data)
-        for c in map(int, np.flatnonzero(is_noisy)):
-            unit = Additive(1.0, correlation=noises[c].correlation)
-            scaled = tile.data[c : c + 1] / sigmas[c]
-            results[c] = self._restore_components(scaled, [unit], tile.n_threads)[0] * sigmas[c]
-        return results
+    def apply(tile: Tile) -> Array:
+        if not all(map(_is_noisy, tile.data, sigmas)):
+            return otherwise.apply(tile)
+        return _mix(back, operation(replace(tile, data=_mix(into, tile.data), missing=None)))
 
-    def _component_noises(self, ndim: int) -> list[ChannelNoise]:
-        covariance = self.noise_._covariance(3, ndim)
-        if covariance is None:
-            return [Additive(1.0)] * 3
-        assert self.basis_ is not None
-        # JPEG leaves flat areas, where noise is measured, with hardly any of their color noise.
-        least = _LEAST_COLOR_NOISE if covariance[0, 1].any() else 0.0
-        noises: list[ChannelNoise] = []
-        for lags in np.einsum("ik,jk,ij...->k...", self.basis_, self.basis_, covariance):
-            variance = max(float(at_lags(lags, np.zeros(ndim, int))), 1e-6)
-            noises.append(Additive(max(variance, least), correlation=lags / variance))
-        return noises
+    return replace(operation, apply=apply)
+
+
+def component_noises(basis: Array, covariance: Array | None) -> Noises:
+    """The noise of each component, in units of the channels' sigmas."""
+    if covariance is None:
+        return [Additive(1.0)] * 3
+    # JPEG leaves flat areas, where noise is measured, with hardly any of their color noise.
+    least = _LEAST_COLOR_NOISE if covariance[0, 1].any() else 0.0
+    noises = []
+    for lags in np.einsum("ik,jk,ij...->k...", basis, basis, covariance):
+        variance = max(float(at_lags(lags, np.zeros(lags.ndim, int))), 1e-6)
+        noises.append(Additive(max(variance, least), correlation=lags / variance))
+    return noises
+
+
+def basis_rule(name: str, value: Any) -> None:
+    finite_array(name, value)
+    is_bounded = value.shape == (3, 3) and abs(value).max() < 2
+    if not (is_bounded and np.allclose(value.T @ value, np.eye(3), atol=1e-4)):
+        raise ValueError(f"{name} must be an orthonormal 3 x 3 matrix.")
+
+
+def _is_noisy(plane: Array, sigma: float) -> bool:
+    """Noise that is lost in the rounding of the pixels is no noise."""
+    return sigma > float(np.finfo(plane.dtype).eps) / 4 * float(abs(plane).max())
 
 
 def _mix(matrix: Array, planes: Array) -> Array:
     # Not a matrix product: BLAS would start threads of its own inside ours.
-    return np.einsum("ij,j...->i...", matrix, planes)
+    return np.einsum("ij,j...->i...", matrix.astype(planes.dtype), planes)
 
 
-def _choose_basis(images: Images, noises: Noises, covariance: Array | None) -> Array | None:
+def choose_basis(images: Images, noises: Noises, covariance: Array | None) -> Array | None:
     """The principal axes of the detail, as columns; ``None`` if the channels should stay apart."""
     products = np.zeros((3, 3))
     for image in images.crops(1 << 19):

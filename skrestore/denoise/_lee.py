@@ -1,6 +1,7 @@
 """Lee's local-statistics filter, in a box and as Chan's cascade."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,12 +9,12 @@ import numpy as np
 
 from .._arrays import box
 from .._arrays.images import Array
-from .._arrays.tiles import Shortcut, Tiling
+from .._arrays.operation import Operation, Tile, each_channel
 from .._ext import kernel
 from ..base import Denoiser
-from ..noise._channel import ChannelNoise
+from ..noise._channel import ChannelNoise, Noises
 from ..noise._correlation import along, with_center, within_box
-from ._cascade import cascade_reach, lines
+from ._cascade import Direction, beside, cascade, reach_along, with_sides
 
 
 class LeeFilter(Denoiser):
@@ -23,17 +24,10 @@ class LeeFilter(Denoiser):
 
     Parameters
     ----------
-    size : int, or one per axis, default=5
-        Full width of the window; odd.
     directional : bool, default=False
         Run 1-D filters along the axes and the diagonals in turn (4 directions in an image, 13 in
         a volume). This also cleans the pixels beside an edge, which a box leaves noisy.
     $shared
-
-    Attributes
-    ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
 
     See Also
     --------
@@ -78,33 +72,20 @@ class LeeFilter(Denoiser):
     ) -> None:
         self.size = size
         self.directional = directional
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
-
-    def _reach(self) -> tuple[int, ...]:
-        return cascade_reach(self._radii()) if self.directional else self._radii()
-
-    def _tiling(self) -> Tiling:
-        # The cascade holds four arrays the size of a tile, where the box holds two.
-        return Tiling(self._reach(), pixels=Tiling.pixels // (2 if self.directional else 1))
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _handles(self, noise: ChannelNoise) -> bool:
         return noise.is_additive if self.directional else noise.coefficients is not None
 
-    def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
-        if self.directional:
-            return lee_cascade(plane, self._radii(), noise)
-        return box.lee(plane, self._radii(), curve_in_box(noise, self._radii()))
-
-    def _restore_rows(self, noise: ChannelNoise) -> Shortcut | None:
+    def _formula(self, noises: Noises) -> Operation:
         radii = self._radii()
-        if self.directional or not box.is_small(radii):
-            return None
-        return partial(box.lee_rows, radii=radii, curve=curve_in_box(noise, radii))
+        if self.directional:
+            # The cascade holds four arrays the size of a tile, where the box holds two.
+            return replace(lee_cascade(radii, noises), pixels=Operation.pixels // 2)
+        curves = [curve_in_box(noise, radii) for noise in noises]
+        rows = partial(box.lee_rows, radii=radii, curve=curves[0])
+        apply = each_channel(lambda plane, curve: box.lee(plane, radii, curve), curves)
+        return Operation(apply, radii, shortcut=rows if box.is_small(radii) else None)
 
 
 def curve_in_box(noise: ChannelNoise, radii: Sequence[int]) -> list[float]:
@@ -117,17 +98,27 @@ def curve_in_box(noise: ChannelNoise, radii: Sequence[int]) -> list[float]:
     return [seen * coefficient for coefficient in noise.coefficients]
 
 
-def lee_cascade(plane: Array, radii: Sequence[int], noise: ChannelNoise) -> Array:
-    """Chan's cascade of Lee filters under additive noise. It overwrites the padded ``plane``."""
-    source, target = plane.ravel(), np.empty(plane.size, plane.dtype)
-    variance, left = np.full_like(source, noise.variance), np.empty_like(source)
-    for direction, step, radius in lines(plane.shape, radii):
-        length = 2 * radius + 1
+def lee_cascade(radii: Sequence[int], noises: Noises) -> Operation:
+    """Chan's cascade under additive noise, whose variance each pass updates (eq. 4.10)."""
+    return beside(cascade(partial(_lee_along, noises), radii), [n.variance for n in noises])
+
+
+def _lee_along(noises: Noises, direction: Direction, radius: int) -> Operation:
+    length, shares = 2 * radius + 1, []
+    for noise in noises:
         center = within = 1 / length
         if noise.correlation is not None:
             line = along(noise.correlation, direction, 2 * radius)
             center = with_center(line, np.full(length, 1 / length))
             within = within_box(line, [length])
-        kernel("cascade").lee_along(source, variance, target, left, step, radius, center, within)
-        source, target, variance, left = target, source, left, variance
-    return source.reshape(plane.shape)
+        shares.append((center, within))
+
+    def apply(tile: Tile) -> Array:
+        step, before = box.flat_step(direction, tile.data.shape[1:]), tile.data
+        after = np.empty((len(before), before[0].size), before.dtype)
+        pairs = with_sides(before.reshape(after.shape)), with_sides(after)
+        for source, target, own in zip(*pairs, shares, strict=True):
+            kernel("cascade").lee_along(*source, *target, step, radius, *own)
+        return after
+
+    return Operation(apply, reach_along(direction, radius))

@@ -7,10 +7,10 @@ import numpy as np
 
 from .._arrays import box
 from .._arrays.images import Array, Images
+from .._arrays.operation import Operation, each_channel
 from .._arrays.threads import short_spans
-from .._arrays.tiles import Tile, Tiling
 from .._ext import kernel
-from .._parameters import MAX_VISITED_PIXELS, Rule, number
+from .._parameters import MAX_VISITED_PIXELS, MAX_WINDOW, Rules, each, integer, number, per_axis
 from ..base import Denoiser
 from ..noise._channel import ChannelNoise, Noises
 from ..noise._correlation import along
@@ -38,8 +38,6 @@ class LMSFilter(Denoiser):
 
     Attributes
     ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
     delay_ : tuple of int
         The spacing of the taps along each axis: 1 for white noise, and otherwise far enough
         that the noise cannot be predicted from them.
@@ -79,7 +77,8 @@ class LMSFilter(Denoiser):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {"learning_rate": number(0, 1)}
+    _rules: ClassVar[Rules] = {"learning_rate": number(0, 1)}
+    _stored: ClassVar[Rules] = {"delay_": each(integer(1, MAX_WINDOW))}
     _most_window_pixels = MAX_VISITED_PIXELS
 
     def __init__(
@@ -96,45 +95,35 @@ class LMSFilter(Denoiser):
     ) -> None:
         self.size = size
         self.learning_rate = learning_rate
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _fit(self, images: Images) -> None:
-        noises = self._noises(images)
+        noises = self._noises(images.n_channels)
         self.delay_ = tuple(
             max(_delay(noise, axis) for noise in noises)
             for axis in np.eye(images.ndim, dtype=int).tolist()
         )
 
     def _spans(self) -> list[int]:
-        return [radius * delay for radius, delay in zip(self._radii(), self.delay_, strict=True)]
-
-    def _reach(self) -> tuple[int, ...]:
-        beyond = _BLOCK[self.spatial_ndim] - 1 + _ERROR_RADIUS[self.spatial_ndim]
-        return tuple(span + beyond for span in self._spans())
-
-    def _tiling(self) -> Tiling:
-        # A padded tile would spend most of a small image's time learning on its reflections.
-        return Tiling(self._reach(), padded=False, period=_BLOCK[self.spatial_ndim], stackable=True)
+        delays = per_axis("delay_", self.delay_, self.spatial_ndim)
+        return [radius * delay for radius, delay in zip(self._radii(), delays, strict=True)]
 
     def _handles(self, noise: ChannelNoise) -> bool:
         return noise.coefficients is not None
 
-    def _restore_channels(self, tile: Tile, noises: Noises) -> Sequence[Array]:
-        radii = (_ERROR_RADIUS[self.spatial_ndim],) * self.spatial_ndim
-        restored = []
-        for stack, noise in zip(tile.as_stack(tile.data), noises, strict=True):
-            errors = self._errors(stack)
-            expected: Array | float = noise.variance
-            if not noise.is_additive:
-                expected = np.maximum(box.reflected_mean(noise.variance_of(stack), radii), 0)
-            power = box.reflected_mean(errors * errors, radii).clip(np.finfo(stack.dtype).tiny)
-            restored.append(stack - np.minimum(expected, power) / power * errors)
-        return restored
+    def _formula(self, noises: Noises) -> Operation:
+        block, apply = _BLOCK[self.spatial_ndim], each_channel(self._filter, noises, stacked=True)
+        reach = tuple(span + block - 1 + _ERROR_RADIUS[self.spatial_ndim] for span in self._spans())
+        # A padded tile would spend most of a small image's time learning on its reflections.
+        return Operation(apply, reach, padded=False, period=block, stackable=True)
+
+    def _filter(self, stack: Array, noise: ChannelNoise) -> Array:
+        errors, radii = self._errors(stack), (_ERROR_RADIUS[self.spatial_ndim],) * self.spatial_ndim
+        expected: Array | float = noise.variance
+        if not noise.is_additive:
+            expected = np.maximum(box.reflected_mean(noise.variance_of(stack), radii), 0)
+        power = box.reflected_mean(errors * errors, radii).clip(np.finfo(stack.dtype).tiny)
+        return stack - np.minimum(expected, power) / power * errors
 
     def _errors(self, stack: Array) -> Array:
         """The prediction errors of images that start on the grid of blocks."""

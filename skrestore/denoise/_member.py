@@ -1,15 +1,13 @@
 """A denoiser inside another: one of ours, any other transformer, or a plain function."""
 
-import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .._arrays.images import Array, Batch, Images
-from .._arrays.tiles import Tile, Tiling
+from .._arrays.images import Array, Images
+from .._arrays.operation import Operation, Tile, each_channel
 from ..base import Restorer
 from ..noise._model import NoiseModel
 
@@ -34,12 +32,10 @@ def fit_member(member: Any, images: Images, noise: NoiseModel, n_jobs: int | Non
         if isinstance(step, Restorer):
             step.set_params(spatial_ndim=images.ndim, channel_axis=axis, n_jobs=n_jobs)
     # Later steps of a pipeline see less noise, and measure it themselves.
-    own = vars(steps[0]) if isinstance(steps[0], Restorer) else {}
+    own = steps[0].get_params(deep=False) if isinstance(steps[0], Restorer) else {}
     if own.get("noise", "") is None and own.get("noise_variance") is None:
         steps[0].set_params(noise=noise)
-    arrays = [_channels_last(image) for image in images.crops()]
-    if images.n_channels == 1 and images.has_channels:
-        arrays = [array[..., None] for array in arrays]
+    arrays = [np.moveaxis(x, 0, -1) if images.has_channels else x[0] for x in images.crops()]
     return fitted.fit(arrays[0] if len(arrays) == 1 else arrays)
 
 
@@ -49,25 +45,21 @@ def knows_noise(member: Any) -> bool:
     return any(hasattr(step, "noise_") for step in steps)
 
 
-def _channels_last(image: Array) -> Array:
-    return image[0] if len(image) == 1 else np.moveaxis(image, 0, -1)
-
-
-def apply_member(member: Any, tile: Tile) -> Array:
-    """What a fitted member makes of a tile. A function is given one channel at a time."""
-    data = tile.data
+def member_operation(member: Any, n_channels: int) -> Operation:
+    """What a fitted member does. A foreign one gets whole images; a function, one channel's."""
     if isinstance(member, Restorer):
-        stack = tile.as_stack(data)
-        images = Images([Batch(stack, stack.swapaxes(0, 1), None, 0)])
-        (result,) = member._transform_images(images, tile.n_threads, tile.origin)
-        return result.swapaxes(0, 1).reshape(data.shape)
+        return member.operation(n_channels)
     if not hasattr(member, "transform"):
-        return np.stack([same_shape(member(plane.copy()), plane) for plane in data])
+        return Operation(each_channel(lambda plane: same_shape(member(plane), plane)), None)
     first = member.steps[0][1] if isinstance(member, Pipeline) else member
-    has_axis = len(data) > 1 or getattr(first, "channel_axis", None) == -1
-    image = np.moveaxis(data, 0, -1).copy() if has_axis else data[0].copy()
-    result = same_shape(member.transform(image), image)
-    return np.ascontiguousarray(np.moveaxis(result, -1, 0)) if has_axis else result[None]
+    has_axis = n_channels > 1 or getattr(first, "channel_axis", None) == -1
+
+    def apply(tile: Tile) -> Array:
+        image = np.moveaxis(tile.data, 0, -1).copy() if has_axis else tile.data[0]
+        result = same_shape(member.transform(image), image)
+        return np.moveaxis(result, -1, 0) if has_axis else result
+
+    return Operation(apply, None)
 
 
 def same_shape(result: Any, image: Array) -> Array:
@@ -79,23 +71,3 @@ def same_shape(result: Any, image: Array) -> Array:
             "Wrap it in a function that returns the image alone."
         )
     return np.ascontiguousarray(result, image.dtype)
-
-
-def tiling_around(members: Sequence[Any], radii: Sequence[int]) -> Tiling:
-    """Tiles for a method that looks ``radii`` around its members' results.
-
-    Members deal with the image's borders themselves. Foreign ones get whole images, one at a time.
-    Ours may get several, which the method must keep apart too.
-    """
-    tilings = [m._tiling() if isinstance(m, Restorer) else Tiling(None) for m in members]
-    if any(tiling.reach is None for tiling in tilings):
-        return Tiling(None)
-    halo = np.max([tiling.halo for tiling in tilings], axis=0)
-    return Tiling(
-        tuple((halo + radii).tolist()),
-        padded=False,
-        period=math.lcm(*(tiling.period for tiling in tilings)),
-        pixels=max(tiling.pixels for tiling in tilings),
-        stackable=True,
-        threaded=any(tiling.threaded for tiling in tilings),
-    )

@@ -11,7 +11,7 @@ from .._arrays import box
 from .._arrays.images import Array
 from .._arrays.threads import short_spans
 from .._ext import kernel
-from .._parameters import MAX_VISITED_PIXELS, Rule, integer, number, odd_width
+from .._parameters import MAX_VISITED_PIXELS, Rules, integer, number, odd_width
 from ..base import Denoiser
 from ..noise._channel import ChannelNoise
 from ._radar import kuan, kuan_weight
@@ -37,11 +37,6 @@ class AdaptiveNeighborhoodFilter(Denoiser):
         Passes, each on the result of the last. More suit scenes made of flat shapes; on
         photographs they cost texture.
     $shared
-
-    Attributes
-    ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
 
     See Also
     --------
@@ -84,7 +79,7 @@ class AdaptiveNeighborhoodFilter(Denoiser):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {
+    _rules: ClassVar[Rules] = {
         "tolerance": number(0, 1e6),
         "pilot_size": odd_width,
         "n_iter": integer(1, 100),
@@ -109,12 +104,7 @@ class AdaptiveNeighborhoodFilter(Denoiser):
         self.tolerance = tolerance
         self.pilot_size = pilot_size
         self.n_iter = n_iter
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _pilot_radii(self) -> tuple[int, ...]:
         return tuple(int(self.pilot_size) // 2 if radius else 0 for radius in self._radii())

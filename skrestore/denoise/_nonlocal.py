@@ -1,14 +1,15 @@
 """Filtering of groups of similar patches."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._arrays.images import Array, Images
-from .._arrays.tiles import Tile, Tiling
-from .._parameters import Rule, integer
+from .._arrays.operation import Operation, Tile
+from .._parameters import Rules, each, integer, number
 from ..noise._channel import Noises
 from ._blockwise import BlockwiseDenoiser
 from ._coarse_scales import coarse_reach, enlarge, halve
@@ -24,6 +25,8 @@ _DCT_IN_PILOT, _DCT_IN_RESULT, _DCT_IF_CORRELATED, _COARSE_SHARE = 0.2, 0.05, 0.
 _RIM = 4
 _LEAST_SIDE = 48
 
+Filter = Callable[..., Array]
+
 
 class NonLocalFilter(BlockwiseDenoiser):
     """Filter each patch together with those that look most like it. The best denoiser here.
@@ -32,15 +35,10 @@ class NonLocalFilter(BlockwiseDenoiser):
     ----------
     search_radius : int, default=16
         How far from a patch to look for its like, in pixels. Multiples of 4 are fastest.
-    joint_channels : bool, default=True
-        Treat three channels together, in a decorrelated basis, if they share their detail as
-        colors do. Channels that do not, such as different stains, stay apart.
     $shared
 
     Attributes
     ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
     basis_ : ndarray of shape (3, 3), or None
         The joint basis, in columns; ``None`` if the channels stay apart.
 
@@ -75,7 +73,8 @@ class NonLocalFilter(BlockwiseDenoiser):
     """
 
     _dimensions = (2,)
-    _rules: ClassVar[dict[str, Rule]] = {"search_radius": integer(8, 64)}
+    _rules: ClassVar[Rules] = {"search_radius": integer(8, 64)}
+    _stored: ClassVar[Rules] = {"_median_levels": each(number())}
 
     def __init__(
         self,
@@ -91,76 +90,72 @@ class NonLocalFilter(BlockwiseDenoiser):
     ) -> None:
         self.search_radius = search_radius
         self.joint_channels = joint_channels
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _fit(self, images: Images) -> None:
         super()._fit(images)
-        self._levels = []
-        for pixels, noise in zip(images.sample_pixels(), self._noises(images), strict=True):
+        self._median_levels = []
+        for pixels, noise in zip(
+            images.sample_pixels(), self._noises(images.n_channels), strict=True
+        ):
             level = noise.normalize(pixels[~np.isnan(pixels)])
-            self._levels.append(
-                float(np.median(level)) if len(level) and noise.is_additive else 0.0
-            )
+            is_taken_out = len(level) and noise.is_additive
+            self._median_levels.append(float(np.median(level)) if is_taken_out else 0.0)
 
-    def _tiling(self) -> Tiling:
-        dct, one_pass = self._dct_tiling(), pass_reach(self.search_radius)
-        reach = max(coarse_reach(2 * one_pass, 1), max(dct.halo) + 2 * one_pass) + _RIM
+    def _formula(self, noises: Noises) -> Operation:
+        operation = super()._formula(noises)
+
+        def apply(tile: Tile) -> Array:
+            # The kernels work in float32, which a bright background would use up.
+            levels = np.resize(self._median_levels, (len(noises), 1, 1)).astype(tile.data.dtype)
+            tile.data[...] -= levels
+            return operation(tile) + levels
+
+        return replace(operation, apply=apply)
+
+    def _on_components(self, noises: Noises, dct: Operation) -> Operation:
+        def apply(tile: Tile) -> Array:
+            shape, n_threads = tile.data.shape[1:], tile.n_threads
+            lengths = [max(n + 2 * _RIM + -n % (2 * STEP), _LEAST_SIDE) for n in shape]
+            margins = [(_RIM, length - n - _RIM) for length, n in zip(lengths, shape, strict=True)]
+            noisy = np.pad(tile.data.astype(np.float32), [(0, 0), *margins], "symmetric")
+            groups = partial(filter_pass, noises=noises, radius=radius, n_threads=n_threads)
+            result = restore(noisy, groups, partial(_reflected, dct, n_threads))
+            result -= noisy
+            return tile.data + result[:, _RIM : _RIM + shape[0], _RIM : _RIM + shape[1]]
+
+        is_white, radius = all(noise.correlation is None for noise in noises), self.search_radius
+        restore, passes = _under_white if is_white else _under_correlated, 2 * pass_reach(radius)
+        reach = max(coarse_reach(passes, 1), max(dct.halo) + passes) + _RIM
         period = max(dct.period, 4 * STEP)
-        return Tiling((reach, reach), padded=False, period=period, pixels=1 << 22, threaded=True)
-
-    def _restore_channels(self, tile: Tile, noises: Noises) -> Sequence[Array] | Array:
-        # The kernels work in float32, which a bright background would use up.
-        levels = np.resize(self._levels, len(noises)).astype(tile.data.dtype)[:, None, None]
-        tile.data[...] -= levels
-        return np.add(super()._restore_channels(tile, noises), levels)
-
-    def _restore_components(self, components: Array, noises: Noises, n_threads: int) -> Array:
-        shape = components.shape[1:]
-        inside = (slice(None), *(slice(_RIM, _RIM + n) for n in shape))
-        lengths = [max(n + 2 * _RIM + -n % (2 * STEP), _LEAST_SIDE) for n in shape]
-        margins = [(_RIM, length - n - _RIM) for length, n in zip(lengths, shape, strict=True)]
-        noisy = np.pad(components.astype(np.float32), [(0, 0), *margins], "symmetric")
-        is_white = all(noise.correlation is None for noise in noises)
-        result = (self._under_white if is_white else self._under_correlated)(
-            noisy, noises, n_threads
+        return Operation(
+            apply, (reach,) * 2, padded=False, period=period, pixels=1 << 22, threaded=True
         )
-        result -= noisy
-        return components + result[inside]
 
-    def _under_white(self, noisy: Array, noises: Noises, n_threads: int) -> Array:
-        run_pass = partial(
-            filter_pass, noises=noises, radius=self.search_radius, n_threads=n_threads
-        )
-        dct = self._sliding_dct(noisy, noises, n_threads)
-        pilot = run_pass(noisy, run_pass(noisy, noisy, _FIRST), _SECOND)
-        result = run_pass(noisy, _towards(pilot, dct, _DCT_IN_PILOT), _LAST)
-        _towards(result, dct, _DCT_IN_RESULT)
 
-        # Twice the mean of four pixels has the same noise as one.
-        small = np.stack([2 * halve(plane) for plane in noisy])
-        pilot = run_pass(small, small, _FIRST)
-        _towards(pilot, self._sliding_dct(small, noises, n_threads), _DCT_IN_PILOT)
-        for plane, coarse in zip(result, run_pass(small, pilot, _SECOND), strict=True):
-            plane += enlarge(_COARSE_SHARE * (coarse / 2 - halve(plane)))
-        return result
+def _under_white(noisy: Array, groups: Filter, sliding_dct: Filter) -> Array:
+    dct = sliding_dct(noisy)
+    pilot = groups(noisy, groups(noisy, noisy, _FIRST), _SECOND)
+    result = groups(noisy, _towards(pilot, dct, _DCT_IN_PILOT), _LAST)
+    _towards(result, dct, _DCT_IN_RESULT)
+    # Twice the mean of four pixels has the same noise as one.
+    small = np.stack([2 * halve(plane) for plane in noisy])
+    pilot = _towards(groups(small, small, _FIRST), sliding_dct(small), _DCT_IN_PILOT)
+    for plane, coarse in zip(result, groups(small, pilot, _SECOND), strict=True):
+        plane += enlarge(_COARSE_SHARE * (coarse / 2 - halve(plane)))
+    return result
 
-    def _under_correlated(self, noisy: Array, noises: Noises, n_threads: int) -> Array:
-        dct = self._sliding_dct(noisy, noises, n_threads)
-        result = filter_pass(noisy, dct, _CORRELATED, noises, self.search_radius, n_threads)
-        return _towards(result, dct, _DCT_IF_CORRELATED)
 
-    def _sliding_dct(self, noisy: Array, noises: Noises, n_threads: int) -> Array:
-        tiling = self._dct_tiling()
-        halo, shape = tiling.halo[0], noisy.shape[1:]
-        margins = [(halo, halo + -n % tiling.period) for n in shape]
-        padded = np.pad(noisy, [(0, 0), *margins], "symmetric")
-        restored = self._dct_of_padded(padded, noises, n_threads)
-        return restored[:, halo : halo + shape[0], halo : halo + shape[1]]
+def _under_correlated(noisy: Array, groups: Filter, sliding_dct: Filter) -> Array:
+    dct = sliding_dct(noisy)
+    return _towards(groups(noisy, dct, _CORRELATED), dct, _DCT_IF_CORRELATED)
+
+
+def _reflected(dct: Operation, n_threads: int, noisy: Array) -> Array:
+    halo, shape = dct.halo[0], noisy.shape[1:]
+    padded = np.pad(noisy, [(0, 0), *((halo, halo + -n % dct.period) for n in shape)], "symmetric")
+    restored = dct(Tile(padded, (-halo, -halo), n_threads=n_threads))
+    return restored[:, halo : halo + shape[0], halo : halo + shape[1]]
 
 
 def _towards(values: Array, other: Array, share: float) -> Array:

@@ -26,17 +26,12 @@ class _PlainFilter(Denoiser):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def _reach(self) -> tuple[int, ...]:
-        return self._radii()
-
 
 class MeanFilter(_PlainFilter):
     """Replace each pixel by the mean of a box around it.
 
     Parameters
     ----------
-    size : int, or one per axis, default=3
-        Full width of the window; odd.
     $shared
 
     See Also
@@ -76,8 +71,6 @@ class MedianFilter(_PlainFilter):
 
     Parameters
     ----------
-    size : int, or one per axis, default=3
-        Full width of the window; odd.
     $shared
 
     See Also

@@ -8,15 +8,16 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import box
+from .._arrays.compose import around
 from .._arrays.images import Array, Images
+from .._arrays.operation import Operation, Tile, each_channel, join_channels
 from .._arrays.probe import draw_seed
-from .._arrays.tiles import Tile, Tiling
-from .._parameters import MAX_WINDOW, Rule, boolean, each, is_number, odd_width, per_axis
+from .._parameters import MAX_WINDOW, Rules, boolean, each, integer, is_number, odd_width, per_axis
 from ..base import Denoiser
 from ..noise._channel import ChannelNoise, Noises
 from ..noise._correlation import with_center
-from ._member import fit_member, member_rule, tiling_around
-from ._response import respond
+from ._member import fit_member, member_rule
+from ._response import Probed
 
 # The belief that the free weights sum to 1 counts for as much as this many pixels of a window.
 _PRIOR_PIXELS = 9
@@ -61,8 +62,6 @@ class LeastSquaresPostFilter(Denoiser):
 
     Attributes
     ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
     initial_ : int, tuple, ndarray, fitted transformer or callable
 
     See Also
@@ -96,7 +95,8 @@ class LeastSquaresPostFilter(Denoiser):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {"initial": _initial_rule, "constrained": boolean}
+    _rules: ClassVar[Rules] = {"initial": _initial_rule, "constrained": boolean}
+    _stored: ClassVar[Rules] = {"initial_": _initial_rule, "_seed": integer(0)}
 
     def __init__(
         self,
@@ -115,13 +115,8 @@ class LeastSquaresPostFilter(Denoiser):
         self.initial = initial
         self.size = size
         self.constrained = constrained
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
         self.random_state = random_state
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _fit(self, images: Images) -> None:
         self._seed = draw_seed(self.random_state)
@@ -138,37 +133,36 @@ class LeastSquaresPostFilter(Denoiser):
         else:
             self.initial_ = fit_member(initial, images, self.noise_, self.n_jobs)
 
-    def _is_linear(self) -> bool:
-        return isinstance(self.initial_, tuple | np.ndarray)
-
-    def _tiling(self) -> Tiling:
-        if not self._is_linear():
-            return tiling_around([self.initial_], self._radii())
-        widths = self.initial_ if isinstance(self.initial_, tuple) else self.initial_.shape
-        reach = tuple(r + n // 2 for r, n in zip(self._radii(), widths, strict=True))
-        return Tiling(reach)
-
     def _handles(self, noise: ChannelNoise) -> bool:
         return True
 
-    def _restore_channels(self, tile: Tile, noises: Noises) -> list[Array]:
-        radii = self._radii()
+    def _formula(self, noises: Noises) -> Operation:
+        radii, initial = self._radii(), self.initial_
         blend = _constrained if self.constrained else _unconstrained
-        results = []
-        if self._is_linear():
-            for noisy, noise in zip(tile.as_stack(tile.data), noises, strict=True):
-                smoothed, share = self._convolve(noisy, noise)
-                variance = _local_variance(noisy, noise, radii)
-                results.append(blend(noisy, smoothed, variance, share * variance, radii))
-            return results
 
-        # These tiles end at the image's borders, where the member has its own rule.
-        (smooth,), (responses,) = respond([self.initial_], tile, noises, self._seed)
-        for noise, *planes in zip(noises, tile.data, smooth, responses, strict=True):
-            noisy, smoothed, response = (box.pad(tile.as_stack(plane), radii) for plane in planes)
-            variance, kept = _local_variance(noisy, noise, radii), box.mean(response, radii)
-            results.append(box.trim(blend(noisy, smoothed, variance, kept, radii), radii))
-        return results
+        def after_linear(noisy: Array, noise: ChannelNoise) -> Array:
+            smoothed, share = self._convolve(noisy, noise)
+            variance = _local_variance(noisy, noise, radii)
+            return blend(noisy, smoothed, variance, share * variance, radii)
+
+        if isinstance(initial, tuple | np.ndarray):
+            widths = initial if isinstance(initial, tuple) else initial.shape
+            pairs = zip(radii, per_axis("initial_", widths, self.spatial_ndim), strict=True)
+            reach = tuple(radius + width // 2 for radius, width in pairs)
+            return Operation(each_channel(after_linear, noises, stacked=True), reach)
+        member = Probed([initial], noises, self._seed)
+
+        def apply(tile: Tile) -> Array:
+            # These tiles end at the image's borders, where the member has its own rule.
+            (smooth, _), (responses, _) = member.respond(tile)
+            results = []
+            for noise, *planes in zip(noises, tile.data, smooth, responses, strict=True):
+                noisy, smoothed, response = (box.pad(tile.as_stack(x), radii) for x in planes)
+                variance, kept = _local_variance(noisy, noise, radii), box.mean(response, radii)
+                results.append(box.trim(blend(noisy, smoothed, variance, kept, radii), radii))
+            return join_channels(results)
+
+        return around(member.operations, apply, radii)
 
     def _convolve(self, stack: Array, noise: ChannelNoise) -> tuple[Array, float]:
         """A linear initial filter's result, and its ``ρ``."""

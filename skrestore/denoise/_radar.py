@@ -3,18 +3,19 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._arrays import box
 from .._arrays.images import Array
+from .._arrays.operation import Operation
 from .._arrays.threads import interruptible
-from .._arrays.tiles import Shortcut
 from .._ext import kernel
-from .._parameters import MAX_VISITED_PIXELS, Rule, number
+from .._parameters import MAX_VISITED_PIXELS, Rules, number
 from ..base import Denoiser
-from ..noise._channel import ChannelNoise
+from ..noise._channel import ChannelNoise, Noises
 from ._lee import curve_in_box
 
 # Weights below exp(-30) change nothing, and subnormal ones are slow.
@@ -22,11 +23,6 @@ _LARGEST_EXPONENT = 30.0
 
 
 class _RadarFilter(Denoiser):
-    noise: Any
-
-    def _reach(self) -> tuple[int, ...]:
-        return self._radii()
-
     def _handles(self, noise: ChannelNoise) -> bool:
         return noise.coefficients is not None
 
@@ -41,14 +37,7 @@ class KuanFilter(_RadarFilter):
 
     Parameters
     ----------
-    size : int, or one per axis, default=7
-        Full width of the window; odd.
     $shared
-
-    Attributes
-    ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
 
     See Also
     --------
@@ -100,18 +89,16 @@ class KuanFilter(_RadarFilter):
     def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
         return kuan(plane, self._radii(), noise)
 
-    def _restore_rows(self, noise: ChannelNoise) -> Shortcut | None:
+    def _formula(self, noises: Noises) -> Operation:
         radii = self._radii()
-        if not box.is_small(radii):
-            return None
-        rule = _kuan_rule(radii, noise)
+        rule = _kuan_rule(radii, noises[0])
 
-        def restore(image: Array, result: Array, rows: slice) -> float:
+        def shortcut(image: Array, result: Array, rows: slice) -> float:
             energy = box.lee_rows(image, result, rows, radii, *rule)
-            _mend_sign(result[rows], noise)
+            _mend_sign(result[rows], noises[0])
             return energy
 
-        return restore
+        return replace(super()._formula(noises), shortcut=shortcut if box.is_small(radii) else None)
 
 
 class FrostFilter(_RadarFilter):
@@ -119,17 +106,10 @@ class FrostFilter(_RadarFilter):
 
     Parameters
     ----------
-    size : int, or one per axis, default=7
-        Full width of the window; odd.
     damping : float, default=0.4
         How fast the weights fall, per pixel of distance, where there is only noise. Larger is
         sharper, and 0 is a moving mean.
     $shared
-
-    Attributes
-    ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
 
     See Also
     --------
@@ -157,7 +137,7 @@ class FrostFilter(_RadarFilter):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {"damping": number(0, 1e6)}
+    _rules: ClassVar[Rules] = {"damping": number(0, 1e6)}
     _most_window_pixels = MAX_VISITED_PIXELS
 
     def __init__(
@@ -196,17 +176,10 @@ class GammaMAPFilter(_RadarFilter):
 
     Parameters
     ----------
-    size : int, or one per axis, default=7
-        Full width of the window; odd.
     cutoff : float, default=2.5
         Where a window's standard deviation exceeds the noise's by this factor, it is taken to
         hold a point target or a strong edge, and the pixel is kept. At least 1.
     $shared
-
-    Attributes
-    ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
 
     See Also
     --------
@@ -240,7 +213,7 @@ class GammaMAPFilter(_RadarFilter):
     500.0
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {"cutoff": number(1, 1e3)}
+    _rules: ClassVar[Rules] = {"cutoff": number(1, 1e3)}
 
     def __init__(
         self,

@@ -7,34 +7,42 @@ from typing import Any
 import numpy as np
 
 from .._arrays.images import Array
-from .._arrays.tiles import Tile
+from .._arrays.operation import Tile, each_channel
+from .._arrays.runner import run_on_tile
 from ..metrics._risk import draw_noise, needs_float64
 from ..noise._channel import Noises
-from ._member import apply_member, knows_noise
+from ._member import knows_noise, member_operation
 
 # In sigmas. Larger than for a whole image's score: one window must see a hard threshold crossed.
 _PROBE_SIZE = 0.05
 
 
-def respond(
-    members: Sequence[Any], tile: Tile, noises: Noises, seed: int
-) -> tuple[list[Array], list[Array]]:
-    """Each member's result on a normalized tile, and its response to the noise.
+class Probed:
+    """Fitted members, to run on normalized tiles with and without the probe."""
 
-    A response's local mean is the covariance of the noise with the result.
-    """
-    probe = draw_noise(tile.as_stack(tile.data), noises, seed, tile.origin).reshape(tile.data.shape)
-    noisy = tile.data.astype(np.float64) if needs_float64(tile.data, probe) else tile.data
+    def __init__(self, members: Sequence[Any], noises: Noises, seed: int) -> None:
+        self.operations = [member_operation(member, len(noises)) for member in members]
+        self._knows_noise = list(map(knows_noise, members))
+        self._noises, self._seed = noises, seed
 
-    def run(member: Any, values: Array) -> Array:
-        if knows_noise(member):  # It normalizes for itself.
-            values = np.stack([n.denormalize(x) for n, x in zip(noises, values, strict=True)])
-        return apply_member(member, replace(tile, data=values))
+    def respond(self, tile: Tile) -> tuple[list[Array], list[Array]]:
+        """Each member's result and its response, and last those of the noisy image itself.
 
-    results, responses = [], []
-    for member in members:
-        plain = run(member, noisy)
-        change = run(member, noisy + _PROBE_SIZE * probe) - plain
-        results.append(plain.astype(tile.data.dtype, copy=False))
-        responses.append((probe * change / _PROBE_SIZE).astype(tile.data.dtype, copy=False))
-    return results, responses
+        A response's local mean is the covariance of the noise with the result.
+        """
+        noises, dtype = self._noises, tile.data.dtype
+        probe = draw_noise(tile.as_stack(tile.data), noises, self._seed, tile.origin)
+        probe = probe.reshape(tile.data.shape)
+        noisy = tile.data.astype(np.float64) if needs_float64(tile.data, probe) else tile.data
+        plain, moved = (
+            self._run(replace(tile, data=x)) for x in (noisy, noisy + _PROBE_SIZE * probe)
+        )
+        changes = (after - before for before, after in zip(plain, moved, strict=True))
+        responses = [(probe * change / _PROBE_SIZE).astype(dtype, copy=False) for change in changes]
+        return [result.astype(dtype, copy=False) for result in plain], responses
+
+    def _run(self, tile: Tile) -> list[Array]:
+        denormalize = each_channel(lambda plane, noise: noise.denormalize(plane), self._noises)
+        observed = replace(tile, data=denormalize(tile))  # For those that normalize themselves.
+        pairs = zip(self.operations, self._knows_noise, strict=True)
+        return [*(run_on_tile(op, observed if knows else tile) for op, knows in pairs), tile.data]

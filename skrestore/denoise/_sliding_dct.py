@@ -1,13 +1,12 @@
 """Spectral subtraction over every block."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays.images import Array
-from .._arrays.tiles import Tile, Tiling
+from .._arrays.operation import Operation, Tile
 from ..noise._channel import Noises
 from ._blockwise import BlockwiseDenoiser
 
@@ -19,15 +18,10 @@ class SlidingDCTFilter(BlockwiseDenoiser):
 
     Parameters
     ----------
-    joint_channels : bool, default=True
-        Whether to filter three channels together, in a decorrelated basis, if they share their
-        detail as the colors of a photograph do. Other channels always stay apart.
     $shared
 
     Attributes
     ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
     basis_ : ndarray of shape (3, 3), or None
         The color components, as columns; ``None`` if the channels are filtered apart.
 
@@ -81,24 +75,13 @@ class SlidingDCTFilter(BlockwiseDenoiser):
         n_jobs: int | None = -1,
     ) -> None:
         self.joint_channels = joint_channels
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
-    def _tiling(self) -> Tiling:
-        return self._dct_tiling()
+    def _on_components(self, noises: Noises, dct: Operation) -> Operation:
+        def apply(tile: Tile) -> Array:
+            # The kernel wants long rows, so small images go side by side.
+            apart = np.moveaxis(tile.as_stack(tile.data), 1, -2)
+            wide = replace(tile, data=apart.reshape(*apart.shape[:-2], -1), n_images=1)
+            return np.moveaxis(dct(wide).reshape(apart.shape), -2, 1)
 
-    def _restore_channels(self, tile: Tile, noises: Noises) -> Sequence[Array] | Array:
-        if tile.n_images == 1:
-            return super()._restore_channels(tile, noises)
-        # The kernel wants long rows, so small images go side by side.
-        apart = np.moveaxis(tile.as_stack(tile.data), 1, -2)
-        wide = replace(tile, data=apart.reshape(*apart.shape[:-2], -1), missing=None, n_images=1)
-        restored = np.reshape(super()._restore_channels(wide, noises), apart.shape)
-        return np.moveaxis(restored, -2, 1)
-
-    def _restore_components(self, components: Array, noises: Noises, n_threads: int) -> Array:
-        return self._dct_of_padded(components, noises, n_threads)
+        return replace(dct, apply=apply)

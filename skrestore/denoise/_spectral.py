@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,13 +10,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from .._arrays.images import Array, Region
-from .._arrays.tiles import Tile, Tiling
-from .._parameters import Rule, integer, number, optional
+from .._arrays.operation import Operation, Tile, each_channel
+from .._parameters import Rules, integer, number, optional
 from ..base import Denoiser
 from ..noise._channel import ChannelNoise, Noises
 from ..noise._correlation import along
 from ..noise._image_spectrum import windowed_spectrum
-from ._cascade import Direction, cascade_reach, directions
+from ._cascade import Direction, beside, cascade, reach_along, with_sides
 
 _BLOCK_FACTOR, _CASCADE_FACTOR = 3.5, 2.0
 
@@ -45,11 +45,6 @@ class SpectralSubtraction(Denoiser):
         Run 1-D filters along the axes and the diagonals in turn. This trades the ripples for a
         faint grid of specks, and keeps edges less well.
     $shared
-
-    Attributes
-    ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
 
     See Also
     --------
@@ -81,10 +76,7 @@ class SpectralSubtraction(Denoiser):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {
-        "block_size": _even_width,
-        "factor": optional(number(0, 1e6)),
-    }
+    _rules: ClassVar[Rules] = {"block_size": _even_width, "factor": optional(number(0, 1e6))}
 
     def __init__(
         self,
@@ -102,38 +94,34 @@ class SpectralSubtraction(Denoiser):
         self.block_size = block_size
         self.factor = factor
         self.directional = directional
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
-    def _reach(self) -> tuple[int, ...]:
-        reach = (int(self.block_size) - 1,) * self.spatial_ndim
-        return cascade_reach(reach) if self.directional else reach
-
-    def _tiling(self) -> Tiling:
-        # Each pass reflects for itself: the whole cascade's margin would dwarf a volume.
-        hop = int(self.block_size) // 2
-        return Tiling(self._reach(), padded=False, period=hop, pixels=1 << 16, stackable=True)
-
-    def _restore_channels(self, tile: Tile, noises: Noises) -> list[Array]:
-        return list(map(self._restore_stack, tile.as_stack(tile.data), noises))
-
-    def _restore_stack(self, stack: Array, noise: ChannelNoise) -> Array:
+    def _formula(self, noises: Noises) -> Operation:
         usual = _CASCADE_FACTOR if self.directional else _BLOCK_FACTOR
-        power = float(noise.variance * (usual if self.factor is None else self.factor))
-        if not power:
-            return stack
-        power = min(power, float(np.finfo(stack.dtype).max) ** 0.8)
-        hop = int(self.block_size) // 2
-        if not self.directional:
-            return _in_blocks(stack, power, noise.correlation, hop)
-        left = np.full_like(stack, power)
-        for direction in directions(stack.ndim - 1):
-            stack, left = _along_lines(stack, left, noise.correlation, direction, hop)
-        return stack
+        factor = usual if self.factor is None else self.factor
+        powers = [float(noise.variance * factor) for noise in noises]
+        hop, radii = int(self.block_size) // 2, (int(self.block_size) - 1,) * self.spatial_ndim
+        # Each pass reflects for itself: the whole cascade's margin would dwarf a volume.
+        tiled = partial(Operation, padded=False, period=hop, pixels=1 << 16, stackable=True)
+
+        def one_pass(direction: Direction, radius: int) -> Operation:
+            def apply(tile: Tile) -> Array:
+                for pair, noise in zip(with_sides(tile.as_stack(tile.data)), noises, strict=True):
+                    if noise.variance * factor:
+                        power = _bounded(pair[1], pair.dtype)
+                        pair[:] = _along_lines(pair[0], power, noise.correlation, direction, hop)
+                return tile.data
+
+            return tiled(apply, reach_along(direction, radius))
+
+        if self.directional:
+            return beside(cascade(one_pass, radii), powers)
+        return tiled(each_channel(partial(_in_blocks, hop), powers, noises, stacked=True), radii)
+
+
+def _bounded(power: Any, dtype: np.dtype) -> Any:
+    """A power that exceeds any in the image, and that can still be summed."""
+    return np.minimum(power, float(np.finfo(dtype).max) ** 0.8)
 
 
 def _triangle(hop: int) -> Array:
@@ -170,13 +158,15 @@ def _cropped(padded: Array, margins: Sequence[tuple[int, int]]) -> Array:
     return padded[tuple(slice(a, n - b) for (a, b), n in zip(margins, padded.shape, strict=True))]
 
 
-def _in_blocks(stack: Array, power: float, correlation: Array | None, hop: int) -> Array:
+def _in_blocks(hop: int, stack: Array, power: float, noise: ChannelNoise) -> Array:
+    if not power:
+        return stack
     ndim, margins = stack.ndim - 1, _margins(stack.shape, hop)
     padded = np.pad(stack, margins, mode="symmetric")
     windows = [_triangle(hop)] * ndim
     window = reduce(np.multiply.outer, windows).astype(stack.dtype)
-    powers = (power * windowed_spectrum(correlation, windows)).astype(stack.dtype)
-    powers = powers.reshape(powers.shape + (1,) * stack.ndim)
+    powers = _bounded(power, stack.dtype) * windowed_spectrum(noise.correlation, windows)
+    powers = powers.astype(stack.dtype).reshape(powers.shape + (1,) * stack.ndim)
     first, last = range(ndim), range(-ndim, 0)
     result = np.zeros(padded.shape, stack.dtype)
     sources = sliding_window_view(padded, window.shape, tuple(last))

@@ -4,13 +4,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._arrays.images import Array, Batch, Images
-from .._arrays.tiles import Tile, Tiling
-from .._parameters import Rule
+from .._arrays.compose import around
+from .._arrays.images import Array, Images
+from .._arrays.operation import Operation, Tile
+from .._arrays.runner import run_on_tile
+from .._parameters import Rules
 from ..base import Denoiser
 from ..noise._channel import ChannelNoise, Noises
 from ..noise._gaussian import GaussianNoise
-from ._member import apply_member, fit_member, member_rule, tiling_around
+from ..noise._stabilize import as_stabilized
+from ._member import fit_member, member_operation, member_rule
 
 
 class Stabilized(Denoiser):
@@ -28,8 +31,6 @@ class Stabilized(Denoiser):
 
     Attributes
     ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
     denoiser_ : fitted transformer or callable
 
     Notes
@@ -50,7 +51,8 @@ class Stabilized(Denoiser):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {"denoiser": member_rule}
+    _rules: ClassVar[Rules] = {"denoiser": member_rule}
+    _stored: ClassVar[Rules] = {"denoiser_": member_rule}
 
     def __init__(
         self,
@@ -70,24 +72,23 @@ class Stabilized(Denoiser):
         self.n_jobs = n_jobs
 
     def _fit(self, images: Images) -> None:
-        noises, batches = self._noises(images), []
-        for image in images.crops():
-            planes = [n.fill_zeros(n.normalize(x))[0] for n, x in zip(noises, image, strict=True)]
-            stable = np.array([[n.stabilize(x) for n, x in zip(noises, planes, strict=True)]])
-            batches.append(Batch(stable, stable, None, images.batches[0].channel_axis))
+        noises = self._noises(images.n_channels)
+        crops = (np.array(list(map(as_stabilized, image, noises))) for image in images.crops())
         unit = GaussianNoise(1.0, correlation=self.noise_.correlation, spatial_ndim=images.ndim)
-        self.denoiser_ = fit_member(self.denoiser, Images(batches), unit, self.n_jobs)
-
-    def _tiling(self) -> Tiling:
-        return tiling_around([self.denoiser_], (0,) * self.spatial_ndim)
+        stable = Images.of(crops, images.has_channels)
+        self.denoiser_ = fit_member(self.denoiser, stable, unit, self.n_jobs)
 
     def _handles(self, noise: ChannelNoise) -> bool:
         return noise.is_additive and noise.variance == 0
 
-    def _restore_channels(self, tile: Tile, noises: Noises) -> list[Array]:
-        results = apply_member(self.denoiser_, tile)
+    def _formula(self, noises: Noises) -> Operation:
+        member = member_operation(self.denoiser_, len(noises))
         # A channel without noise was not scaled, and has nothing to remove.
-        return [
-            r if noise.variance else x
-            for r, x, noise in zip(results, tile.data, noises, strict=True)
-        ]
+        clean = [c for c, noise in enumerate(noises) if not noise.variance]
+
+        def apply(tile: Tile) -> Array:
+            result = run_on_tile(member, tile)
+            result[clean] = tile.data[clean]
+            return result
+
+        return around([member], apply)

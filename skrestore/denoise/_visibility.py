@@ -1,22 +1,24 @@
 """Anderson and Netravali's S-type filter, in a box and as Chan's cascade."""
 
-import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._arrays import box
-from .._arrays.images import Array, Batch, Images, read_images
+from .._arrays.images import Array, Images, read_images
+from .._arrays.operation import Operation, Tile
+from .._arrays.runner import run_on_tile
 from .._arrays.threads import interruptible, short_spans
-from .._arrays.tiles import Tile, restore_batch
 from .._ext import kernel
-from .._parameters import MAX_VISITED_PIXELS, Rule, number, optional
+from .._parameters import MAX_VISITED_PIXELS, Rules, number, optional
 from ..base import Denoiser
-from ..noise._channel import ChannelNoise, Noises
+from ..noise._channel import Noises
 from ..noise._correlation import at_lags
-from ._cascade import Direction, cascade_reach, directions, lines
+from ._cascade import Direction, beside, cascade, directions, reach_along, with_sides
 from ._lee import lee_cascade
 
 _BOX_MASKING, _CASCADE_MASKING = 0.3, 1.1
@@ -33,8 +35,6 @@ class VisibilityFilter(Denoiser):
 
     Parameters
     ----------
-    size : int, or one per axis, default=5
-        Full width of the window; odd.
     masking : float, default=None
         How fast smoothing stops as detail grows: the paper's ``β γ``, times the noise sigma.
         ``None`` is 0.3, or 1.1 if `directional`; a noise-free guide does best with about two
@@ -46,11 +46,6 @@ class VisibilityFilter(Denoiser):
         Run 1-D filters along the axes and the diagonals in turn, each masked by the slopes in its
         own direction. This also smooths along edges.
     $shared
-
-    Attributes
-    ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
 
     See Also
     --------
@@ -84,7 +79,7 @@ class VisibilityFilter(Denoiser):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {"masking": optional(number(0, 1e6))}
+    _rules: ClassVar[Rules] = {"masking": optional(number(0, 1e6))}
     _most_window_pixels = MAX_VISITED_PIXELS
 
     def __init__(
@@ -105,83 +100,69 @@ class VisibilityFilter(Denoiser):
         self.masking = masking
         self.guide = guide
         self.directional = directional
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
-    def _reach(self) -> tuple[int, ...]:
-        # The pilot and the mask come first, and the passes then spread what they decided.
-        own = cascade_reach(self._radii()) if self.directional else self._radii()
-        pilot = cascade_reach([_PILOT_RADIUS * (self.guide is None)] * self.spatial_ndim)
-        if self.directional:
-            return tuple(a + b + _MASK_REACH for a, b in zip(own, pilot, strict=True))
-        return tuple(max(a, b + _MASK_REACH) for a, b in zip(own, pilot, strict=True))
-
-    def _measure_leftover(self, images: Images, noises: Noises) -> list[float]:
-        # It is measured on a flat field, which the guide does not show.
-        unguided = copy.copy(self)
-        unguided.guide = None
-        return Denoiser._measure_leftover(unguided, images, noises)
-
-    def _can_be_cut(self) -> bool:
-        return self.guide is None
-
-    def _transform_images(
-        self, images: Images, n_threads: int, origin: Sequence[int] | None = None
-    ) -> list[Array]:
+    def _operation(self, noises: Noises) -> Operation:
         if self.guide is None:
-            return super()._transform_images(images, n_threads, origin)
-        guides = read_images(self.guide, self.spatial_ndim, self.channel_axis).batches
-        shapes = [[batch.data.shape for batch in each] for each in (guides, images.batches)]
-        if shapes[0] != shapes[1]:
-            raise ValueError(
-                f"As (image, channel, ...), guide has the shapes {shapes[0]}, but X {shapes[1]}. "
-                "Give one guide for each image, of the same shape, or guide=None."
-            )
+            return super()._operation(noises)
         # As further channels, the guide is tiled, filled and stabilized like the image.
-        noises, results = self._noises(images) * 2, []
-        for batch, guide in zip(images.batches, guides, strict=True):
-            data = np.concatenate([batch.read(), guide.read(dtype=batch.dtype)], axis=1)
-            both = restore_batch(
-                Batch(data, data, None, 1),
-                lambda tile: self._restore_tile(tile, noises),
-                self._tiling(),
-                n_threads,
-                origin,
-            )
-            results.append(batch.empty_result())
-            results[-1][...] = both[:, : images.n_channels]
-        return results
+        both = self._under([*noises, *noises], lambda seen: self._guided(seen[: len(noises)]))
+        batches = read_images(self.guide, self.spatial_ndim, self.channel_axis).batches
+        guides = [(batch, sample) for batch in batches for sample in range(len(batch.data))]
 
-    def _restore_channels(self, tile: Tile, noises: Noises) -> Sequence[Array] | Array:
-        if self.guide is None:
-            return super()._restore_channels(tile, noises)
-        planes, guides = np.split(tile.data, 2)
-        return [*map(self._filter, planes, guides, noises), *guides]
+        def check(images: Images) -> None:
+            shapes = [[batch.data.shape for batch in each] for each in (batches, images.batches)]
+            if shapes[0] != shapes[1]:
+                raise ValueError(
+                    f"As (image, channel, ...), guide has the shapes {shapes[0]}, but X "
+                    f"{shapes[1]}. Give one guide for each image, of the same shape, or guide=None."
+                )
 
-    def _restore(self, plane: Array, noise: ChannelNoise) -> Array:
-        pilot = lee_cascade(
-            plane.copy(), [_PILOT_RADIUS] * plane.ndim, noise.stronger(_PILOT_STRENGTH)
-        )
-        return self._filter(plane, pilot, noise)
+        def apply(tile: Tile) -> Array:
+            batch, sample = guides[tile.first_image]
+            data = np.concatenate([tile.with_holes(tile.data), batch.read(sample, tile.data.dtype)])
+            return run_on_tile(both, replace(tile, data=data))[: len(noises)]
 
-    def _filter(self, plane: Array, guide: Array, noise: ChannelNoise) -> Array:
-        radii = self._radii()
-        if not noise.variance or not any(radii):
-            return plane
+        return Operation(apply, None, threaded=True, checks=(check,))
+
+    def _formula(self, noises: Noises) -> Operation:
+        stronger = [noise.stronger(_PILOT_STRENGTH) for noise in noises]
+        pilot = lee_cascade([_PILOT_RADIUS] * self.spatial_ndim, stronger)
+        return beside(self._guided(noises), pilot)
+
+    def _guided(self, noises: Noises) -> Operation:
+        """The filter, with the guide as its side planes."""
         usual = _CASCADE_MASKING if self.directional else _BOX_MASKING
-        rate = float(usual if self.masking is None else self.masking) / math.sqrt(noise.variance)
+        masking, radii = float(usual if self.masking is None else self.masking), self._radii()
         if not self.directional:
-            near = box.offsets([1] * plane.ndim)
-            mask = masking_function(guide, directions(plane.ndim)[: plane.ndim], near)
-            return s_type(plane, mask, rate, box.offsets(radii), noise.correlation)
-        for direction, _, radius in lines(plane.shape, radii):
-            mask = masking_function(guide, [direction], box.offsets([1]) * direction)
-            plane = s_type(plane, mask, rate, box.offsets([radius]), noise.correlation, direction)
-        return plane
+            axes, near = directions(len(radii))[: len(radii)], box.offsets([1] * len(radii))
+            apply = partial(_smooth, noises, masking, axes, near, box.offsets(radii), None)
+            return Operation(apply, tuple(max(radius, _MASK_REACH) for radius in radii))
+
+        def one_pass(direction: Direction, radius: int) -> Operation:
+            near, lags = box.offsets([1]) * direction, box.offsets([radius])
+            apply = partial(_smooth, noises, masking, [direction], near, lags, direction)
+            return Operation(apply, reach_along(direction, radius))
+
+        # The mask comes first, and the passes then spread what it decided.
+        passes = cascade(one_pass, radii)
+        return replace(passes, reach=tuple(reach + _MASK_REACH for reach in passes.halo))
+
+
+def _smooth(
+    noises: Noises,
+    masking: float,
+    slopes: Sequence[Direction],
+    near: Array,
+    lags: Array,
+    direction: Direction | None,
+    tile: Tile,
+) -> Array:
+    for (plane, guide), noise in zip(with_sides(tile.data), noises, strict=True):
+        if noise.variance and len(lags) > 1:
+            mask, rate = masking_function(guide, slopes, near), masking / math.sqrt(noise.variance)
+            plane[...] = s_type(plane, mask, rate, lags, noise.correlation, direction)
+    return tile.data
 
 
 def masking_function(guide: Array, slopes: Sequence[Direction], near: Array) -> Array:

@@ -5,14 +5,15 @@ from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
+import pywt
 
-from .._arrays.images import Array, Images
-from .._arrays.tiles import Tile, Tiling
-from .._parameters import Rule, boolean, integer, number, one_of, optional
+from .._arrays.images import Array, Images, for_channels
+from .._arrays.operation import Operation, check_reach, each_channel
+from .._parameters import Rules, boolean, finite_array, integer, number, one_of, optional
 from ..base import Denoiser
 from ..noise._channel import ChannelNoise, Noises
 from ..noise._correlation import in_basis
-from ._training import Channel, for_channels, training_channels
+from ._training import Channel, training_channels
 
 _LEVELS = {1: 5, 2: 4, 3: 2}
 _HARD_THRESHOLD = 3.0
@@ -20,14 +21,8 @@ _HARD_THRESHOLD = 3.0
 _LARGEST_THRESHOLD = 4.0
 
 
-def _pywt() -> Any:
-    import pywt
-
-    return pywt
-
-
 def _discrete_wavelet(name: str, value: Any) -> None:
-    if not isinstance(value, str) or value not in _pywt().wavelist(kind="discrete"):
+    if not isinstance(value, str) or value not in pywt.wavelist(kind="discrete"):
         raise ValueError(
             f'{name} must name a discrete wavelet, such as "haar", "db2" or "sym4", got '
             f'{value!r}. pywt.wavelist(kind="discrete") lists them.'
@@ -52,11 +47,6 @@ class WaveletShrinkage(Denoiser):
         Average over every shift of the wavelet grid. This is slower, and removes the blocks and
         most of the ringing. It is best with hard thresholding.
     $shared
-
-    Attributes
-    ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
 
     See Also
     --------
@@ -91,13 +81,14 @@ class WaveletShrinkage(Denoiser):
     True
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {
+    _rules: ClassVar[Rules] = {
         "wavelet": _discrete_wavelet,
         "thresholding": one_of("soft", "hard"),
         "threshold": optional(number(0, 1e6)),
         "n_levels": optional(integer(1, 12)),
         "shift_invariant": boolean,
     }
+    _stored: ClassVar[Rules] = {"_thresholds": finite_array}
 
     def __init__(
         self,
@@ -119,37 +110,28 @@ class WaveletShrinkage(Denoiser):
         self.threshold = threshold
         self.n_levels = n_levels
         self.shift_invariant = shift_invariant
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _depth(self) -> int:
         return int(self.n_levels or _LEVELS[self.spatial_ndim])
 
     def _reach(self) -> tuple[int, ...]:
-        length = _pywt().Wavelet(self.wavelet).dec_len
+        length = pywt.Wavelet(self.wavelet).dec_len
         return ((length - 1) * (2 ** self._depth() - 1),) * self.spatial_ndim
-
-    def _tiling(self) -> Tiling:
-        # Each level reflects for itself: the margin of all levels would dwarf a small image.
-        return Tiling(self._reach(), padded=False, period=2 ** self._depth(), stackable=True)
 
     def _fit(self, images: Images) -> None:
         # The bands' filters, and the shifts of all levels together, are as large as the reach.
-        self._tiling().check_reach()
+        check_reach(self._reach())
         # In sigmas, as (channel, level, *band): a band is low-pass (0) or high-pass (1) per axis.
         if self.threshold is None and self.thresholding == "soft":
-            channels = training_channels(images, self._noises(images), self.strength)
+            channels = training_channels(images, self._noises(images.n_channels), self.strength)
             self._thresholds = np.array([self._bayes_thresholds(each) for each in channels])
         else:
             threshold = _HARD_THRESHOLD if self.threshold is None else float(self.threshold)
             self._thresholds = np.full((1, self._depth(), *(2,) * images.ndim), threshold)
 
     def _band_variances(self, noise: ChannelNoise) -> Array:
-        bank = np.array(_pywt().Wavelet(self.wavelet).filter_bank[:2])
+        bank = np.array(pywt.Wavelet(self.wavelet).filter_bank[:2])
         low, variances = np.ones(1), []
         for level in range(self._depth()):
             spread = np.zeros((2, (bank.shape[1] - 1) * 2**level + 1))
@@ -165,7 +147,7 @@ class WaveletShrinkage(Denoiser):
         for plane, known in zip(channel.planes, channel.known, strict=True):
             coarse = plane - plane.mean()
             for level in range(len(variances)):
-                bands = _pywt().dwtn(coarse, self.wavelet, "symmetric")
+                bands = pywt.dwtn(coarse, self.wavelet, "symmetric")
                 coarse = bands.pop("a" * plane.ndim)
                 for key, band in bands.items():
                     # Stand-ins are smooth: they add little energy, so they must add no count.
@@ -175,18 +157,21 @@ class WaveletShrinkage(Denoiser):
         signal = np.maximum(signal, variances / _LARGEST_THRESHOLD**2)
         return np.sqrt(np.divide(variances, signal, out=np.zeros_like(signal), where=signal > 0))
 
-    def _restore_channels(self, tile: Tile, noises: Noises) -> list[Array]:
+    def _formula(self, noises: Noises) -> Operation:
         if self._thresholds.shape[1:] != (self._depth(), *(2,) * self.spatial_ndim):
             raise ValueError("n_levels or spatial_ndim has changed since fit. Fit again.")
-        restored = []
-        fitted = for_channels(self._thresholds, len(noises))
-        for stack, sigmas, noise in zip(tile.as_stack(tile.data), fitted, noises, strict=True):
-            thresholds = sigmas * np.sqrt(self._band_variances(noise))
-            thresholds = thresholds.clip(0, np.finfo(stack.dtype).max).astype(stack.dtype)
-            # A bright background would swamp the detail in float32.
-            level = stack.mean(tuple(range(1, stack.ndim)), np.float64, keepdims=True)
-            restored.append(stack - self._removed(stack - level.astype(stack.dtype), thresholds))
-        return restored
+        sigmas = for_channels(self._thresholds, len(noises))
+        apply = each_channel(self._shrink, sigmas, noises, stacked=True)
+        # Each level reflects for itself: the margin of all levels would dwarf a small image.
+        period = 2 ** self._depth()
+        return Operation(apply, self._reach(), padded=False, period=period, stackable=True)
+
+    def _shrink(self, stack: Array, sigmas: Array, noise: ChannelNoise) -> Array:
+        thresholds = sigmas * np.sqrt(self._band_variances(noise))
+        thresholds = thresholds.clip(0, np.finfo(stack.dtype).max).astype(stack.dtype)
+        # A bright background would swamp the detail in float32.
+        level = stack.mean(tuple(range(1, stack.ndim)), np.float64, keepdims=True)
+        return stack - self._removed(stack - level.astype(stack.dtype), thresholds)
 
     def _removed(self, stack: Array, thresholds: Array) -> Array:
         """What thresholding takes from each image, at this level and below."""
@@ -198,7 +183,7 @@ class WaveletShrinkage(Denoiser):
             starts = list(itertools.product((0, 1), repeat=len(axes)))
             lengths_read = [length + 1 for length in lengths]
             shifted = np.concatenate([_part(wider, 1 - np.array(s), lengths_read) for s in starts])
-        bands = _pywt().dwtn(shifted, self.wavelet, "symmetric", axes)
+        bands = pywt.dwtn(shifted, self.wavelet, "symmetric", axes)
         coarse = bands.pop("a" * len(axes))
         for key, band in bands.items():
             limit = thresholds[0][_index(key)]
@@ -208,7 +193,7 @@ class WaveletShrinkage(Denoiser):
                 band *= abs(band) <= limit
         if len(thresholds) > 1:
             bands["a" * len(axes)] = self._removed(coarse, thresholds[1:])
-        parts = np.split(_pywt().idwtn(bands, self.wavelet, "symmetric", axes), len(starts))
+        parts = np.split(pywt.idwtn(bands, self.wavelet, "symmetric", axes), len(starts))
         back = [_part(part, start, lengths) for part, start in zip(parts, starts, strict=True)]
         return sum(back[1:], back[0]) / len(starts)
 

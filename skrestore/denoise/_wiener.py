@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import fft
 
-from .._arrays.images import Array, Images
-from .._arrays.tiles import Tile
+from .._arrays.images import Array, Images, for_channels
+from .._arrays.operation import Operation, each_channel
+from .._parameters import Rules, finite_array
 from ..base import Denoiser
 from ..noise._channel import Noises
 from ..noise._correlation import spectrum
-from ..noise._image_spectrum import fit_spectrum, welch
-from ._training import Channel, for_channels, training_channels
+from ..noise._image_spectrum import fit_spectrum, log_power, welch
+from ._training import Channel, training_channels
 
 # By the number of axes.
 _SEGMENT_SIDES = {1: 512, 2: 64, 3: 24}
@@ -31,11 +32,6 @@ class WienerFilter(Denoiser):
     Parameters
     ----------
     $shared
-
-    Attributes
-    ----------
-    noise_ : noise model
-    noise_variance_ : float, or ndarray with one per channel
 
     See Also
     --------
@@ -65,6 +61,8 @@ class WienerFilter(Denoiser):
     True
     """
 
+    _stored: ClassVar[Rules] = {"_kernels": finite_array}
+
     def __init__(
         self,
         *,
@@ -75,28 +73,22 @@ class WienerFilter(Denoiser):
         channel_axis: int | str | None = "auto",
         n_jobs: int | None = -1,
     ) -> None:
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _fit(self, images: Images) -> None:
-        channels = training_channels(images, self._noises(images), self.strength)
+        channels = training_channels(images, self._noises(images.n_channels), self.strength)
         self._kernels = np.array([_impulse_response(each, images.ndim) for each in channels])
 
-    def _reach(self) -> tuple[int, ...]:
+    def _formula(self, noises: Noises) -> Operation:
         if self._kernels.ndim - 1 != self.spatial_ndim:
             raise ValueError("spatial_ndim has changed since the filter was fitted. Fit it again.")
-        return (_RADII[self.spatial_ndim],) * self.spatial_ndim
-
-    def _restore_channels(self, tile: Tile, noises: Noises) -> list[Array]:
-        kernels = for_channels(self._kernels, len(noises))
-        return [
-            _convolve(stack, kernel) if noise.variance else stack
-            for stack, kernel, noise in zip(tile.as_stack(tile.data), kernels, noises, strict=True)
-        ]
+        apply = each_channel(
+            lambda stack, kernel, noise: _convolve(stack, kernel) if noise.variance else stack,
+            for_channels(self._kernels, len(noises)),
+            noises,
+            stacked=True,
+        )
+        return Operation(apply, tuple(width // 2 for width in self._kernels.shape[1:]))
 
 
 def _impulse_response(channel: Channel, ndim: int) -> Array:
@@ -106,7 +98,8 @@ def _impulse_response(channel: Channel, ndim: int) -> Array:
     observed = welch(channel.planes, _SEGMENT_SIDES[ndim], channel.known)
     model = fit_spectrum(observed, noise.variance * observed.expected(noise.correlation))
     shape = (8 * radius,) * ndim
-    signal = np.minimum(model.on_grid(shape), _POWER_RANGE * noise.variance) / noise.variance
+    power = np.exp(log_power(model, shape, np.dtype(float)))
+    signal = np.minimum(power, _POWER_RANGE * noise.variance) / noise.variance
     noise_power = np.broadcast_to(spectrum(noise.correlation, shape), signal.shape)
     total = signal + noise_power + 1 / _POWER_RANGE
     return _best_kernel(fft.irfftn(total, shape), fft.irfftn(noise_power, shape), radius)

@@ -1,1 +1,1 @@
-"""Files in and out: images with their axes and metadata for the command, and saved models."""
+"""Image files in and out, with their axes and metadata."""

@@ -6,10 +6,10 @@ A format is a module with the members of `Format`, listed in ``_FORMATS``.
 from pathlib import Path
 from typing import Any, BinaryIO, Protocol
 
-from . import _fits, _jpeg, _npy, _png, _tiff, _zarr
 from ._atomic import atomic_output, check_destination
 from ._errors import MAX_PIXELS, ImageFileError, decoding, explained
 from ._picture import Picture
+from .formats import _fits, _jpeg, _npy, _png, _tiff, _zarr
 
 
 class Format(Protocol):

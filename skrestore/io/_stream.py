@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _tiff, _tiff_stream, _zarr
 from ._errors import decoding, explained
 from ._files import format_of_content, loss_notes
 from ._picture import Picture
 from ._regions import Region
+from .formats import _tiff, _tiff_stream, _zarr
 
 SUFFIXES = _tiff.SUFFIXES + _zarr.SUFFIXES
 

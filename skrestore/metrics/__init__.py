@@ -2,7 +2,8 @@
 
 Each takes ``(image_true, image_test)``, as in :mod:`skimage.metrics`, and returns a float. Sums are
 taken in float64, so integers do not overflow. A pixel that is NaN or masked in either image takes
-no part. `acutance` alone needs no reference: it takes an image and a region.
+no part. `acutance` alone needs no reference: it takes an image and a region. A measure that cites
+no source follows Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 """
 
 from ._acutance import acutance

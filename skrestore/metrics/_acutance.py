@@ -8,6 +8,7 @@ from scipy.ndimage import binary_erosion, find_objects
 
 from .._arrays.images import Array, as_numbers, peak_of, refuse_infinite
 from .._parameters import integer, number, one_of, optional
+from .._public import public
 from ._grow import grow_region
 from ._normals import boundary_normals
 from ._pixels import choose_data_range, data_range_rule, with_nan
@@ -16,6 +17,7 @@ from ._pixels import choose_data_range, data_range_rule, with_nan
 _LEAST_CONTRAST = 1 / 255
 
 
+@public
 def acutance(
     image: ArrayLike,
     region: ArrayLike,

@@ -7,27 +7,24 @@ import skimage.metrics
 from numpy.typing import ArrayLike
 
 from .._parameters import one_of
+from .._public import public
 from ._pixels import Pixels, shared_pixels
 
 Normalization = Literal["variance", "energy", "mean_matched", "moment_matched"]
 
 
+@public
 def mean_squared_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
     """Mean squared error (MSE): ``mean((test - true)²)``.
 
     Parameters
     ----------
-    image_true, image_test : array-like
-        The reference and the image to judge, of one shape. NaN and masked pixels are left out.
+    $shared
 
     Returns
     -------
     float
         The error, in the square of the images' units.
-
-    References
-    ----------
-    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------
@@ -38,22 +35,18 @@ def mean_squared_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
     return float(skimage.metrics.mean_squared_error(true, test))
 
 
+@public
 def root_mean_squared_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
     """Root mean squared error (RMSE): ``sqrt(mean((test - true)²))``.
 
     Parameters
     ----------
-    image_true, image_test : array-like
-        The reference and the image to judge, of one shape. NaN and masked pixels are left out.
+    $shared
 
     Returns
     -------
     float
         The error, in the images' units.
-
-    References
-    ----------
-    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------
@@ -63,6 +56,7 @@ def root_mean_squared_error(image_true: ArrayLike, image_test: ArrayLike) -> flo
     return float(np.sqrt(mean_squared_error(image_true, image_test)))
 
 
+@public
 def normalized_mean_squared_error(
     image_true: ArrayLike, image_test: ArrayLike, *, normalization: Normalization = "variance"
 ) -> float:
@@ -70,8 +64,7 @@ def normalized_mean_squared_error(
 
     Parameters
     ----------
-    image_true, image_test : array-like
-        The reference and the image to judge, of one shape. NaN and masked pixels are left out.
+    $shared
     normalization : {"variance", "energy", "mean_matched", "moment_matched"}, default="variance"
         Which of the definitions in use to follow.
 
@@ -127,22 +120,18 @@ def _match_moments(test: Pixels, true: Pixels) -> Pixels:
     return gain * (test - test.mean()) + true.mean()
 
 
+@public
 def max_absolute_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
     """Error of the worst pixel: ``max(|test - true|)``.
 
     Parameters
     ----------
-    image_true, image_test : array-like
-        The reference and the image to judge, of one shape. NaN and masked pixels are left out.
+    $shared
 
     Returns
     -------
     float
         The error, in the images' units.
-
-    References
-    ----------
-    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------
@@ -153,22 +142,18 @@ def max_absolute_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
     return float(np.abs(test - true).max())
 
 
+@public
 def mean_absolute_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
     """Mean absolute error: ``mean(|test - true|)``.
 
     Parameters
     ----------
-    image_true, image_test : array-like
-        The reference and the image to judge, of one shape. NaN and masked pixels are left out.
+    $shared
 
     Returns
     -------
     float
         The error, in the images' units.
-
-    References
-    ----------
-    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------

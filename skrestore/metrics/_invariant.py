@@ -8,26 +8,23 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
+from .._public import public
 from ._error import mean_squared_error
 from ._pixels import Pixels, as_pixels, shared_pixels
 
 
+@public
 def scale_invariant_mean_squared_error(image_true: ArrayLike, image_test: ArrayLike) -> float:
     """Mean squared error at the best gain: the least ``mean((a * test - true)²)`` over ``a``.
 
     Parameters
     ----------
-    image_true, image_test : array-like
-        The reference and the image to judge, of one shape. NaN and masked pixels are left out.
+    $shared
 
     Returns
     -------
     float
         The error, in the square of the units of ``image_true``.
-
-    References
-    ----------
-    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------
@@ -40,6 +37,7 @@ def scale_invariant_mean_squared_error(image_true: ArrayLike, image_test: ArrayL
     return mean_squared_error(true, gain * test)
 
 
+@public
 def shift_invariant_mean_squared_error(
     image_true: ArrayLike,
     image_test: ArrayLike,
@@ -51,8 +49,7 @@ def shift_invariant_mean_squared_error(
 
     Parameters
     ----------
-    image_true, image_test : array-like
-        The reference and the image to judge, of one shape. NaN and masked pixels are left out.
+    $shared
     max_shift : int or sequence of int, default=None
         The largest shift ``s`` to try, in whole pixels and either direction: one number, or one
         per axis other than the channels. By default a tenth of each axis, rounded up.
@@ -70,10 +67,6 @@ def shift_invariant_mean_squared_error(
     Nothing wraps around: the mean is over the pixels where the shifted images overlap. Any two
     images agree on a small enough overlap, so a shift that keeps fewer than half of the compared
     pixels is not considered.
-
-    References
-    ----------
-    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._public import public
 from ._error import (
     Normalization,
     mean_squared_error,
@@ -13,6 +14,7 @@ from ._error import (
 from ._pixels import choose_data_range, shared_pixels
 
 
+@public
 def signal_noise_ratio(
     image_true: ArrayLike, image_test: ArrayLike, *, normalization: Normalization = "variance"
 ) -> float:
@@ -20,8 +22,7 @@ def signal_noise_ratio(
 
     Parameters
     ----------
-    image_true, image_test : array-like
-        The reference and the image to judge, of one shape. NaN and masked pixels are left out.
+    $shared
     normalization : {"variance", "energy", "mean_matched", "moment_matched"}, default="variance"
         As in :func:`normalized_mean_squared_error`.
 
@@ -50,6 +51,7 @@ def signal_noise_ratio(
     return 10 * math.log10(1 / error) if error else math.inf
 
 
+@public
 def peak_signal_noise_ratio(
     image_true: ArrayLike, image_test: ArrayLike, *, data_range: float | None = None
 ) -> float:
@@ -57,8 +59,7 @@ def peak_signal_noise_ratio(
 
     Parameters
     ----------
-    image_true, image_test : array-like
-        The reference and the image to judge, of one shape. NaN and masked pixels are left out.
+    $shared
     data_range : float, default=None
         The peak. By default the range of the dtype for an integer ``image_true`` (255 for uint8),
         and its maximum minus its minimum otherwise. For Fessler's definition, pass
@@ -68,10 +69,6 @@ def peak_signal_noise_ratio(
     -------
     float
         The ratio in decibels; infinite when there is no error.
-
-    References
-    ----------
-    Fessler, lecture notes on image processing, chapter 9, "Image restoration".
 
     Examples
     --------
@@ -87,13 +84,13 @@ def peak_ratio(peak: float, error: float) -> float:
     return 20 * math.log10(peak) - 10 * math.log10(error) if error else math.inf
 
 
+@public
 def quadratic_signal_noise_ratio(image_true: ArrayLike, image_test: ArrayLike) -> float:
     """Unser's quadratic signal-to-noise ratio (QSNR): ``var(true) / MSE``.
 
     Parameters
     ----------
-    image_true, image_test : array-like
-        The reference and the image to judge, of one shape. NaN and masked pixels are left out.
+    $shared
 
     Returns
     -------
@@ -114,6 +111,7 @@ def quadratic_signal_noise_ratio(image_true: ArrayLike, image_test: ArrayLike) -
     return 1 / error if error else math.inf
 
 
+@public
 def blurred_signal_noise_ratio(image_true: ArrayLike, image_test: ArrayLike) -> float:
     """Blurred-signal-to-noise ratio (BSNR): ``10 log10(var(blurred) / noise power)``.
 
@@ -143,6 +141,7 @@ def blurred_signal_noise_ratio(image_true: ArrayLike, image_test: ArrayLike) -> 
     return signal_noise_ratio(image_true, image_test)
 
 
+@public
 def signal_noise_ratio_improvement(
     image_true: ArrayLike, image_test: ArrayLike, *, image_degraded: ArrayLike
 ) -> float:

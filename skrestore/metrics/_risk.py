@@ -1,12 +1,14 @@
 """Stein's unbiased risk estimate (SURE): a restorer's squared error, with no clean image."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from .._arrays.images import Array, Images, peak_of
 from ..noise._channel import Noises
 from ..noise._correlation import probe
+from ..noise._model import NoiseModel, channel_noises
 from ._darkening import darken, is_skewed, n_draws
 from ._pooled import need_pixels
 
@@ -33,6 +35,14 @@ def draw_noise(noisy: Array, noises: Noises, seed: int, origin: Sequence[int]) -
 def needs_float64(noisy: Array, noise: Array) -> bool:
     """Whether the probe would drown in the rounding of float32 at this image's level."""
     return peak_of(noisy) > 2000 * peak_of(noise) > 0
+
+
+def denoising_risk(
+    transform: Callable[[Any], Any], images: Images, noise: NoiseModel, seed: int = 0
+) -> float:
+    """`stein_risk` of a method or a pipeline, which takes and gives a user's arrays."""
+    noises = channel_noises(noise, images.n_channels, images.ndim)
+    return stein_risk(images.through(transform), images, noises, seed)
 
 
 def stein_risk(

@@ -9,13 +9,17 @@ from .._arrays.images import Array
 from .._arrays.missing import fill_missing
 from .._arrays.probe import draw_seed
 from .._parameters import check_values
+from .._public import public
+from ..deblur._base import Deconvolver
+from ..deblur._risk import deconvolution_risk
 from ..metrics._pixels import choose_data_range
 from ..metrics._pooled import need_pixels, pairs, pooled_error
 from ..metrics._ratio import peak_ratio
-from ..metrics._risk import stein_risk
-from ..temporal._average import FrameAverage
+from ..metrics._risk import denoising_risk
+from ..noise._model import channel_noises
+from ..temporal._average import FrameAverage, first_frame_risk
 from ._blind_spots import blind_spots, hide
-from ._steps import noise_for, read_for, restorers_in
+from ._steps import noise_for, read_for, working_steps
 
 
 def _need_reference(y: Any) -> None:
@@ -26,15 +30,13 @@ def _need_reference(y: Any) -> None:
         )
 
 
+@public
 def mse_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     """Minus the mean squared error of the restored images.
 
     Parameters
     ----------
-    estimator : transformer or Pipeline
-        Already fitted.
-    X : array-like, or list of array-like
-        Damaged images.
+    $shared
     y : same structure as X
         Clean images.
 
@@ -55,15 +57,13 @@ def mse_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     return -pooled_error(y, estimator.transform(X))
 
 
+@public
 def psnr_scorer(estimator: Any, X: Any, y: Any = None, *, data_range: float | None = None) -> float:
     """The peak signal-to-noise ratio of the restored images, in dB, over all their pixels.
 
     Parameters
     ----------
-    estimator : transformer or Pipeline
-        Already fitted.
-    X : array-like, or list of array-like
-        Damaged images.
+    $shared
     y : same structure as X
         Clean images.
     data_range : float, default=None
@@ -89,15 +89,13 @@ def psnr_scorer(estimator: Any, X: Any, y: Any = None, *, data_range: float | No
     return peak_ratio(peak, pooled_error(y, restored))
 
 
+@public
 def ssim_scorer(estimator: Any, X: Any, y: Any = None, *, data_range: float | None = None) -> float:
     """The structural similarity of the restored images, averaged over images and channels.
 
     Parameters
     ----------
-    estimator : transformer or Pipeline
-        Already fitted.
-    X : array-like, or list of array-like
-        Damaged images.
+    $shared
     y : same structure as X
         Clean images.
     data_range : float, default=None
@@ -146,6 +144,7 @@ def _similarity(clean: Array, restored: Array, data_range: float) -> Array:
     return local[inside][~missing[inside]]
 
 
+@public
 def sure_scorer(
     estimator: Any, X: Any, y: Any = None, *, noise: Any = None, random_state: Any = 0
 ) -> float:
@@ -153,10 +152,7 @@ def sure_scorer(
 
     Parameters
     ----------
-    estimator : transformer or Pipeline
-        Already fitted.
-    X : array-like, or list of array-like
-        Damaged images.
+    $shared
     y : ignored
     noise : None, str or noise model, default=None
         The noise in `X`. ``None`` measures it, whatever the estimator was told.
@@ -181,18 +177,20 @@ def sure_scorer(
     >>> abs(skr.sure_scorer(lee, noisy) - skr.mse_scorer(lee, noisy, clean)) < 4
     True
     """
-    check_values({"random_state": random_state}, {})
+    check_values(random_state=random_state)
     images = read_for(estimator, X)
     model = noise_for(estimator, images, noise)
     seed = draw_seed(random_state) if random_state != 0 else 0
-    if steps := restorers_in(estimator):
-        # A step that drops the frames or undoes a blur needs a risk of its own.
-        special = [step for step in steps if isinstance(step, FrameAverage) or step._expects_blur]
-        return -(special or steps)[0]._blind_risk(estimator.transform, images, model, seed)
-    noises = model._noises(images.n_channels, images.ndim)
-    return -stein_risk(images.through(estimator.transform), images, noises, seed)
+    # A step that drops the frames or undoes a blur needs a risk of its own.
+    for step in working_steps(estimator):
+        if isinstance(step, FrameAverage):
+            return -first_frame_risk(estimator.transform, images, model, seed)
+        if isinstance(step, Deconvolver):
+            return -deconvolution_risk(step, estimator.transform, images, model, seed)
+    return -denoising_risk(estimator.transform, images, model, seed)
 
 
+@public
 def blind_spot_scorer(estimator: Any, X: Any, y: Any = None, *, noise: Any = None) -> float:
     """Minus the error in predicting hidden noisy pixels from their surroundings.
 
@@ -201,10 +199,7 @@ def blind_spot_scorer(estimator: Any, X: Any, y: Any = None, *, noise: Any = Non
 
     Parameters
     ----------
-    estimator : transformer or Pipeline
-        Already fitted.
-    X : array-like, or list of array-like
-        Noisy images.
+    $shared
     y : ignored
     noise : None, str or noise model, default=None
         The noise in `X`; ``None`` measures it. Neighbors that share a hidden pixel's noise are
@@ -228,7 +223,7 @@ def blind_spot_scorer(estimator: Any, X: Any, y: Any = None, *, noise: Any = Non
     True
     """
     images = read_for(estimator, X)
-    noises = noise_for(estimator, images, noise)._noises(images.n_channels, images.ndim)
+    noises = channel_noises(noise_for(estimator, images, noise), images.n_channels, images.ndim)
     observed = [batch.read() for batch in images.batches]
     spots, masks = zip(*(blind_spots(batch.shape, noises) for batch in images.batches), strict=True)
     hidden = list(map(hide, observed, masks))

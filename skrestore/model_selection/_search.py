@@ -10,10 +10,12 @@ from sklearn.base import clone
 from sklearn.model_selection import BaseCrossValidator, GridSearchCV, ParameterGrid
 
 from .._arrays.images import Array
+from .._public import public
 from ._scorers import mse_scorer, sure_scorer
 from ._steps import noise_for, read_for, restorers_in
 
 
+@public
 class WholeImageSplit(BaseCrossValidator):
     """One split that fits and scores on everything.
 
@@ -55,6 +57,7 @@ class WholeImageSplit(BaseCrossValidator):
         return 1
 
 
+@public
 def tune(
     estimator: Any,
     grid: Any,
@@ -132,5 +135,5 @@ def _refuse_psfs(estimator: Any, grid: Any) -> None:
 
 def _blur_settings(estimator: Any) -> list[tuple[Any, Any]]:
     """What decides which blur each step removes, if it can remove one."""
-    held = map(vars, restorers_in(estimator))
+    held = (step.get_params(deep=False) for step in restorers_in(estimator))
     return [(step["psf"], step.get("deblur")) for step in held if "psf" in step]

@@ -7,19 +7,30 @@ from sklearn.pipeline import Pipeline
 
 from .._arrays.images import Images, read_images
 from ..base import Restorer
+from ..deblur._base import Deconvolver
 from ..noise._estimate import fit_noise
 from ..noise._model import NoiseModel
 
 
-def restorers_in(estimator: Any) -> list[Restorer]:
-    """The steps of ours in an estimator, which may be a pipeline or a fitted search."""
-    if isinstance(estimator, Pipeline):
-        return [found for _, step in estimator.steps for found in restorers_in(step)]
+def steps_of(estimator: Any) -> list[Any]:
+    """The estimators that do the work, in order."""
     if isinstance(estimator, FrozenEstimator):
-        return restorers_in(estimator.estimator)
+        return steps_of(estimator.estimator)
+    if isinstance(estimator, Pipeline):
+        return [step for _, part in estimator.steps for step in steps_of(part)]
     if hasattr(estimator, "best_estimator_"):
-        return restorers_in(estimator.best_estimator_)
-    return [estimator] if isinstance(estimator, Restorer) else []
+        return steps_of(estimator.best_estimator_)
+    return [] if isinstance(estimator, str | None) else [estimator]
+
+
+def restorers_in(estimator: Any) -> list[Restorer]:
+    return [step for step in steps_of(estimator) if isinstance(step, Restorer)]
+
+
+def working_steps(estimator: Any) -> list[Restorer]:
+    """The same, with the steps that a fitted `AutoRestore` chose in its place."""
+    owners = restorers_in(estimator)
+    return [step for owner in owners for step in restorers_in(getattr(owner, "pipeline_", owner))]
 
 
 def read_for(estimator: Any, X: Any, position: int = 0) -> Images:
@@ -32,4 +43,6 @@ def read_for(estimator: Any, X: Any, position: int = 0) -> Images:
 
 def noise_for(estimator: Any, images: Images, noise: Any) -> NoiseModel:
     """The noise that a blind score assumes, whatever the estimator was told about it."""
-    return fit_noise(images, noise, blurred=any(s._expects_blur for s in restorers_in(estimator)))
+    steps = working_steps(estimator)
+    blurred = any(isinstance(s, Deconvolver) or getattr(s, "psf", None) is not None for s in steps)
+    return fit_noise(images, noise, blurred=blurred)

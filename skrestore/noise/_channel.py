@@ -77,10 +77,9 @@ class ChannelNoise:
         """Transform values so that their noise has unit variance at every level."""
         raise NotImplementedError
 
-    @property
-    def stable_correlation(self) -> Array | None:
-        """The correlation of the stabilized noise."""
-        return self.correlation
+    def stabilized(self) -> "ChannelNoise":
+        """The noise of what ``stabilize`` gives."""
+        return Additive(1.0, correlation=self.correlation)
 
     def invert(self, stable: Array) -> Array:
         """The algebraic inverse of ``stabilize``: right for values that are still noisy."""

@@ -13,6 +13,23 @@ from scipy import fft, ndimage
 
 from .._arrays.images import Array
 from .._arrays.probe import random_signs
+from .._parameters import as_array
+
+
+def correlation_rule(name: str, value: Any) -> None:
+    if value is None or (isinstance(value, str) and value == "white"):
+        return
+    array = as_array(value)
+    if array.dtype.kind in "iuf" and array.ndim and array.size and (abs(array) < 2).all():
+        # With channel axes in front, the first channel's own correlation stands for the rest.
+        for lags in (array, array[0, 0]) if array.ndim > 2 else (array,):
+            center = lags[tuple(n // 2 for n in lags.shape)]
+            if all(n % 2 for n in lags.shape) and abs(center - 1) < 1e-6:
+                return
+    raise ValueError(
+        f'{name} must be None, "white", or an array of odd lengths that has 1 at its center '
+        f"and the correlation, from -1 to 1, at each lag around it, got {value!r}."
+    )
 
 
 def at_lags(correlation: Array | None, lags: Array) -> Array:

@@ -9,10 +9,13 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
 from .._arrays.images import Images, read_images
-from .._parameters import boolean, check_values
+from .._parameters import boolean
+from .._public import public
+from ._channel import Noises
 from ._curve import PENALTIES, best_form
+from ._fields import filled, open_fields
 from ._gaussian import GaussianNoise
-from ._model import NoiseModel
+from ._model import NoiseModel, channel_noises
 from ._poisson import PoissonGaussianNoise
 from ._speckle import SpeckleNoise
 from ._statistics import NoiseStatistics
@@ -25,6 +28,7 @@ _NAMED: dict[str, Callable[[], NoiseModel]] = {
 }
 
 
+@public
 def estimate_noise(
     X: Any,
     *,
@@ -48,10 +52,7 @@ def estimate_noise(
     repeats : bool, default=False
         Whether `X` holds two or more aligned frames of one still scene. Their differences are
         pure noise, which makes this the best calibration. It misses any fixed pattern.
-    spatial_ndim : int, default=2
-        How many axes make one image.
-    channel_axis : int, None or "auto", default="auto"
-        The axis of channels. ``"auto"`` takes an extra last axis of length 4 or less.
+    $shared
 
     Returns
     -------
@@ -66,12 +67,11 @@ def estimate_noise(
     >>> type(model).__name__, round(model.gain_, 1)
     ('PoissonGaussianNoise', 1.0)
     """
-    check_values({"spatial_ndim": spatial_ndim, "channel_axis": channel_axis}, {})
     boolean("repeats", repeats)
     images = read_images(X, spatial_ndim, channel_axis)
     model = fit_noise(images, noise, patch=patch, repeats=repeats)
     model.channel_axis = channel_axis
-    model._noises(images.n_channels, images.ndim)  # Given fields must suit these images too.
+    channel_noises(model, images.n_channels, images.ndim)  # Given fields must suit them too.
     return model
 
 
@@ -93,7 +93,7 @@ def fit_noise(
             )
         noise = GaussianNoise(variance)
     if isinstance(noise, FrozenEstimator) and isinstance(noise.estimator, NoiseModel):
-        return noise.estimator._filled(images)
+        return filled(noise.estimator, images.ndim)
     if isinstance(noise, str) and noise in _NAMED:
         noise = _NAMED[noise]()
     if not isinstance(noise, NoiseModel | None):
@@ -105,12 +105,24 @@ def fit_noise(
     statistics = NoiseStatistics(
         images, getattr(noise, "patch", None) if patch is None else patch, repeats, blurred
     )
-    is_open = noise is None or noise._open_fields()
+    is_open = noise is None or open_fields(noise)
     if is_open and getattr(noise, "correlation", None) is None and _is_texture(statistics, blurred):
         statistics = NoiseStatistics(statistics.images)
         statistics.covariance = None
     model = _choose(statistics) if noise is None else clone(noise)
-    return model._fit(statistics)._filled(images)
+    return filled(model._fit(statistics), images.ndim)
+
+
+def mean_variances(images: Images, noises: Noises) -> list[float]:
+    """Each channel's mean noise variance, as observed."""
+    if all(noise.is_additive for noise in noises):
+        return [noise.variance for noise in noises]
+    variances = []
+    for pixels, noise in zip(images.sample_pixels(), noises, strict=True):
+        noise.check(pixels)
+        valid = noise.normalize(pixels[~np.isnan(pixels)])
+        variances.append(noise.variance_of(valid).mean() / noise.scale**2 if len(valid) else 0.0)
+    return variances
 
 
 def _is_texture(statistics: NoiseStatistics, blurred: bool) -> bool:

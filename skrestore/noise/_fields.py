@@ -1,50 +1,72 @@
 """What noise and blur models share: a field left ``None`` is fitted, and a field given is kept.
 
-A model derives from `FieldModel` and names its fields in ``_fields``. Its ``fit`` reads the images
-with ``_read``, measures the ``_open_fields`` if there are any, and hands them to ``_store``. All
-other code asks ``_value`` for a field, and so works before ``fit`` if every field was given.
-A model that fits more than its fields extends ``_filled``.
+A model names its fields in ``_fields``. Its ``fit`` measures the `open_fields` if there are any,
+and hands them to ``_store``. All other code asks ``_value`` for a field, and so works before
+``fit`` if every field was given.
 """
 
 import copy
-import inspect
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from .._arrays.images import Images, read_images
-from .._parameters import Rule, check_parameters, describe_shared
+from .._arrays.images import Images
+from .._estimator import Estimator, check_parameters
+from .._parameters import instance_of
 
 
-class FieldModel(BaseEstimator):
+class FieldModel(Estimator):
     """Base class of the models of damage."""
 
-    _fields: ClassVar[tuple[str, ...]]
+    _fields: ClassVar[tuple[str, ...]] = ()
     _settings: ClassVar[tuple[str, ...]] = ()  # Fitted too, but never the cause of a measurement.
-    _rules: ClassVar[dict[str, Rule]] = {}
-
-    spatial_ndim: int
-    channel_axis: int | str | None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        if cls.__doc__:
-            parameters = inspect.signature(cls.__init__).parameters.values()
-            cls.__doc__ = describe_shared(cls.__doc__, parameters)
+        # A measured field stands in for its parameter, and so obeys the same rule.
+        names, anything = (*cls._fields, *cls._settings), instance_of(object)
+        cls._stored = cls._stored | {f"{name}_": cls._rules.get(name, anything) for name in names}
 
-    def _check(self) -> None:
-        check_parameters(self, self._rules)
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Measure the fields that were left ``None``.
 
-    def _read(self, X: Any) -> Images:
-        """Check the parameters, and read ``X`` as they say."""
-        self._check()
-        return read_images(X, self.spatial_ndim, self.channel_axis)
+        Parameters
+        ----------
+        X : array-like, or list of array-like
+            Damaged images. The measurement is pooled over all of them.
+        y : ignored
 
-    def _open_fields(self) -> list[str]:
-        """The fields that were left ``None``."""
-        return [name for name in self._fields if getattr(self, name) is None]
+        Returns
+        -------
+        self
+        """
+        return self._fit_alone(self._read(X))
+
+    def summary(self) -> str:
+        """Describe the damage in a sentence or two.
+
+        Returns
+        -------
+        text : str
+
+        Examples
+        --------
+        >>> import skrestore as skr
+        >>> skr.GaussianNoise(variance=400).summary()
+        'Gaussian noise with sigma 20. It is white.'
+        """
+        check_parameters(self)
+        return self._summary()
+
+    def _fit_alone(self, images: Images) -> Self:
+        raise NotImplementedError
+
+    def _describe(self) -> str:
+        raise NotImplementedError
+
+    def _summary(self) -> str:
+        return self._describe() + "."
 
     def _store(self, measured: Mapping[str, Any]) -> None:
         """Set each field's fitted attribute: as given, or else as ``measured``."""
@@ -62,12 +84,24 @@ class FieldModel(BaseEstimator):
             )
         return value
 
-    def _filled(self, images: Images) -> Self:
-        """A fitted copy that holds every field as a parameter, and so survives ``clone``."""
-        self._check()
-        filled = copy.copy(self)
-        for name in (*self._fields, *self._settings):
-            setattr(filled, name, self._value(name))
-            setattr(filled, name + "_", self._value(name))
-        filled.spatial_ndim = images.ndim
-        return filled
+
+Model = TypeVar("Model", bound=FieldModel)
+
+
+def open_fields(model: FieldModel) -> list[str]:
+    """The fields that were left ``None``."""
+    return [name for name in model._fields if getattr(model, name) is None]
+
+
+def filled(model: Model, ndim: int) -> Model:
+    """A fitted copy that holds every field as a parameter, and so survives ``clone``."""
+    check_parameters(model)
+    twin = copy.copy(model)
+    for name in (*model._fields, *model._settings):
+        setattr(twin, name, model._value(name))
+        setattr(twin, name + "_", model._value(name))
+    if hasattr(twin, "patch"):
+        twin.patch = None
+    twin.spatial_ndim = ndim
+    twin._derive()
+    return twin

@@ -27,7 +27,7 @@ def joined(images: Images) -> Images:
             batches += run
             continue
         data = np.concatenate([b.data if b.mask is None else b.read() for b in run])
-        batches.append(Batch(data, data, None, 1 if images.has_channels else None))
+        batches.append(Batch.of(data, images.has_channels))
     return Images(batches)
 
 

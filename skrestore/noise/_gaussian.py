@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arrays.images import Array
-from .._parameters import Rule, each, number, optional
+from .._parameters import Rules, each, number, optional
 from ._channel import Additive, ChannelNoise
-from ._model import NoiseModel, correlation_rule, figures
+from ._model import NoiseModel, figures
 from ._statistics import NoiseStatistics
 
 
@@ -23,8 +23,6 @@ class GaussianNoise(NoiseModel):
     Attributes
     ----------
     variance_ : float, or ndarray with one per channel
-        As given, or as measured.
-    correlation_ : "white" or ndarray
         As given, or as measured.
 
     Notes
@@ -48,10 +46,7 @@ class GaussianNoise(NoiseModel):
     """
 
     _fields = ("variance",)
-    _rules: ClassVar[dict[str, Rule]] = {
-        "variance": optional(each(number(0))),
-        "correlation": correlation_rule,
-    }
+    _rules: ClassVar[Rules] = {"variance": optional(each(number(0)))}
 
     def __init__(
         self,
@@ -63,10 +58,7 @@ class GaussianNoise(NoiseModel):
         channel_axis: int | str | None = "auto",
     ) -> None:
         self.variance = variance
-        self.correlation = correlation
-        self.patch = patch
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
+        super().__init__(correlation, patch, spatial_ndim, channel_axis)
 
     def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
         return {"variance": statistics.variance(channel)}

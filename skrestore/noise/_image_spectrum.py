@@ -98,9 +98,9 @@ def _spans(length: int, width: int) -> list[slice]:
     return [slice(start, start + width) for start in starts.round().astype(int)]
 
 
-def _frequencies(shape: Sequence[int]) -> Array:
-    axes = [*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1])]
-    return np.array(np.meshgrid(*axes, indexing="ij"))
+def frequency_grid(shape: Sequence[int]) -> tuple[Array, ...]:
+    """The frequencies of ``rfftn``, as one thin array for each axis."""
+    return np.ix_(*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1]))
 
 
 def _terms(frequencies: Array) -> Array:
@@ -115,36 +115,37 @@ def _terms(frequencies: Array) -> Array:
     return np.stack([np.ones_like(radius), np.log(radius / _PIVOT), *quartics], axis=-1)
 
 
-@dataclass(frozen=True)
-class ImageSpectrum:
-    """A fitted model.
-
-    Attributes
-    ----------
-    coefficients : ndarray
-        The log power at the pivot, the slope against log frequency, and the directional terms.
-    cost : float
-        Minus the log of the posterior. It ranks fits to one periodogram under different blurs.
-    """
-
-    coefficients: Array
-    cost: float
-
-    def on_grid(self, shape: Sequence[int]) -> Array:
-        """The power at each frequency of ``rfftn``. It says nothing about frequency zero."""
-        level, *others = self.coefficients
-        logs = _terms(_frequencies(shape))[..., 1:] @ others
-        return np.exp(level + logs.clip(-_LOG_LIMIT, _LOG_LIMIT))
+def log_power(coefficients: Array, shape: Sequence[int], dtype: np.dtype) -> Array:
+    """The model's log power on the grid of ``rfftn``. It says nothing about frequency zero."""
+    level, slope, *directional = coefficients.tolist()
+    *others, last = (f.astype(dtype) for f in frequency_grid(shape))
+    # The quartic form is a polynomial in the last frequency, whose factors are thin arrays.
+    factors = [np.zeros((), dtype)] * 5
+    fours = itertools.combinations_with_replacement(range(len(shape)), 4)
+    for coefficient, four in zip(directional, fours, strict=True):
+        term = coefficient * math.prod(others[a] for a in four if a < len(others))
+        factors[four.count(len(others))] = factors[four.count(len(others))] + term
+    squares = sum(f**2 for f in others) + last**2
+    squares.flat[0] = _PIVOT**2
+    logs = np.zeros_like(squares)
+    for factor in reversed(factors):
+        logs *= last
+        logs += factor
+    logs /= squares
+    logs /= squares
+    logs += slope / 2 * np.log(squares / _PIVOT**2)
+    return logs.clip(-_LOG_LIMIT, _LOG_LIMIT, out=logs) + level
 
 
 def fit_spectrum(
     observed: Periodogram, noise_power: Array | float, blur_power: Array | float = 1.0
-) -> ImageSpectrum:
-    """Fit ``S`` so that ``blur_power * S + noise_power`` explains the periodogram.
+) -> Array:
+    """The coefficients of the ``S`` for which ``blur_power * S + noise_power`` fits best.
 
-    Both powers are as the window sees them: see ``Periodogram.expected``.
+    They are the log power at the pivot, the slope against log frequency, and the directional
+    terms. Both powers are as the window sees them: see ``Periodogram.expected``.
     """
-    frequencies = _frequencies(observed.shape)
+    frequencies = np.array(np.broadcast_arrays(*frequency_grid(observed.shape)))
     # The window leaks each segment's mean, which was removed, into the bins beside zero.
     used = (abs(np.moveaxis(frequencies, 0, -1)) * observed.shape).max(axis=-1) > 1.5
     terms = _terms(frequencies[:, used])
@@ -180,4 +181,4 @@ def fit_spectrum(
             step /= 2
         coefficients, (cost, signal) = coefficients - step, trial
     coefficients[0] += math.log(unit)
-    return ImageSpectrum(coefficients, float(cost + observed.count * len(power) * math.log(unit)))
+    return coefficients

@@ -6,10 +6,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._arrays.images import Array, Images, as_numbers, read_images
-from .._parameters import check_values
+from .._estimator import check_parameters
+from .._parameters import Rules, check_values
 from ._channel import ChannelNoise, Noises
-from ._correlation import at_lags, shaped
-from ._fields import FieldModel
+from ._correlation import at_lags, correlation_rule, shaped
+from ._fields import FieldModel, open_fields
 from ._statistics import NoiseStatistics
 
 
@@ -22,9 +23,13 @@ class NoiseModel(FieldModel):
 
     _field_ndim: ClassVar[int] = 0  # Of one channel's value.
     _settings: ClassVar[tuple[str, ...]] = ("correlation",)
+    _rules: ClassVar[Rules] = {"correlation": correlation_rule}
 
-    correlation: Any
-    patch: Any
+    def __init__(
+        self, correlation: Any, patch: Any, spatial_ndim: int, channel_axis: int | str | None
+    ) -> None:
+        self.correlation, self.patch = correlation, patch
+        self.spatial_ndim, self.channel_axis = spatial_ndim, channel_axis
 
     def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
         """The fields of one channel, of which ``given`` holds the user's, or ``None``."""
@@ -33,48 +38,28 @@ class NoiseModel(FieldModel):
     def _channel(self, correlation: Array | None, **fields: Any) -> ChannelNoise:
         raise NotImplementedError
 
-    def _describe(self) -> str:
-        raise NotImplementedError
-
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Measure the fields that were left ``None``.
-
-        Parameters
-        ----------
-        X : array-like, or list of array-like
-            Noisy images. The measurement is pooled over all of them.
-        y : ignored
-
-        Returns
-        -------
-        self
-        """
-        return self._fit(NoiseStatistics(self._read(X), self.patch))
+    def _fit_alone(self, images: Images) -> Self:
+        return self._fit(NoiseStatistics(images, self.patch))
 
     def _fit(self, statistics: NoiseStatistics) -> Self:
-        self._check()
+        check_parameters(self)
         images, measured = statistics.images, []
         self.correlation_ = "white" if self.correlation is None else self.correlation
-        if open_fields := self._open_fields():
+        if names := open_fields(self):
             if self.correlation is not None:
-                statistics.covariance = self._covariance(images.n_channels, images.ndim)
+                statistics.covariance = channel_covariance(self, images.n_channels, images.ndim)
             elif (covariance := statistics.covariance) is not None:
                 self.correlation_ = covariance if len(covariance) > 1 else covariance[0, 0]
             given = {name: getattr(self, name) for name in self._fields}
             for channel, fields in enumerate(self._by_channel(given, images.n_channels)):
                 measured.append(self._measure(statistics, channel, **fields))
-        self._store({n: images.per_channel([own[n] for own in measured]) for n in open_fields})
+        self._store({n: images.per_channel([own[n] for own in measured]) for n in names})
         return self
 
     def _value(self, name: str) -> Any:
         if name == "correlation" and self.correlation is None:
             return getattr(self, "correlation_", "white")
         return super()._value(name)
-
-    def _filled(self, images: Images) -> Self:
-        filled = super()._filled(images)
-        filled.patch = None
-        return filled
 
     def _by_channel(self, fields: dict[str, Any], n_channels: int) -> list[dict[str, Any]]:
         channels: list[dict[str, Any]] = [{} for _ in range(n_channels)]
@@ -90,36 +75,6 @@ class NoiseModel(FieldModel):
                 item = values[channel % len(values)]
                 own[name] = None if item is None else np.asarray(item, float).tolist()
         return channels
-
-    def _covariance(self, n_channels: int, ndim: int) -> Array | None:
-        """The correlation as ``(channel, channel, *lags)``, or ``None`` if there is none."""
-        correlation = self._value("correlation")
-        if isinstance(correlation, str):
-            return None
-        array = np.asarray(correlation, float)
-        while array.ndim > ndim and array.shape[0] == 1:
-            array = array[0]
-        if array.ndim <= ndim:
-            array = np.multiply.outer(np.eye(n_channels), array)
-        lags = array.shape[2:]
-        if array.shape[:2] != (n_channels,) * 2 or any(n > 1 for n in lags[:-ndim]):
-            raise ValueError(
-                f"The noise correlation has shape {np.shape(correlation)}, which does not suit "
-                f"images of {ndim} axes and {n_channels} channel(s). Fit on images of that kind."
-            )
-        return array.reshape(n_channels, n_channels, *(1,) * (ndim - len(lags)), *lags[-ndim:])
-
-    def _noises(self, n_channels: int, ndim: int) -> list[ChannelNoise]:
-        self._check()
-        fields = self._by_channel({name: self._value(name) for name in self._fields}, n_channels)
-        covariance = self._covariance(n_channels, ndim)
-        own = [None if covariance is None else covariance[c, c] for c in range(n_channels)]
-        return [
-            self._channel(
-                lags if lags is not None and np.count_nonzero(lags) > 1 else None, **values
-            )
-            for lags, values in zip(own, fields, strict=True)
-        ]
 
     def _n_channels(self) -> int:
         return max(
@@ -144,7 +99,7 @@ class NoiseModel(FieldModel):
         >>> skr.PoissonGaussianNoise(gain=2, variance=9).variance_at([0, 100])
         array([  9., 209.])
         """
-        self._check()
+        check_parameters(self)
         levels, count = as_numbers(level).astype(float), self._n_channels()
         fields = self._by_channel({name: self._value(name) for name in self._fields}, count)
         noises = [self._channel(None, **own) for own in fields]
@@ -156,12 +111,12 @@ class NoiseModel(FieldModel):
         ]
         return np.stack(columns, axis=-1) / [noise.scale**2 for noise in noises]
 
-    def _map(self, X: Any, change: Callable[[Array, list[ChannelNoise]], list[Array]]) -> Any:
+    def _map(self, X: Any, change: Callable[[Array, Noises], list[Array]]) -> Any:
         """Replace each ``(channel, *space)`` image by ``change(image, noises)``."""
-        self._check()
+        check_parameters(self)
         ndim = self.spatial_ndim
         images = read_images(X, min(getattr(X, "ndim", ndim), ndim) or ndim, self.channel_axis)
-        noises = self._noises(images.n_channels, images.ndim)
+        noises = channel_noises(self, images.n_channels, images.ndim)
         results = [batch.empty_result() for batch in images.batches]
         for batch, result in zip(images.batches, results, strict=True):
             for sample in range(len(result)):
@@ -195,7 +150,7 @@ class NoiseModel(FieldModel):
         1.0
         """
 
-        def forward(image: Array, noises: list[ChannelNoise]) -> list[Array]:
+        def forward(image: Array, noises: Noises) -> list[Array]:
             planes = []
             for plane, noise in zip(image, noises, strict=True):
                 noise.check(plane)
@@ -258,39 +213,19 @@ class NoiseModel(FieldModel):
         >>> round(noisy.mean()), round(noisy.std())
         (50, 25)
         """
-        check_values({"random_state": random_state}, {})
+        check_values(random_state=random_state)
         is_legacy = isinstance(random_state, np.random.RandomState)
         rng = np.random.default_rng(random_state.randint(2**31) if is_legacy else random_state)
 
-        return self._map(image, lambda clean, noises: self._damage(clean, noises, rng))
+        return self._map(image, lambda clean, noises: add_noise(self, clean, noises, rng))
 
-    def _damage(self, clean: Array, noises: Noises, rng: Any) -> list[Array]:
-        normal = rng.standard_normal(clean.shape)
-        covariance = self._covariance(len(noises), clean.ndim - 1)
-        if covariance is not None:
-            normal = shaped(normal, covariance)
-        return [noise.observe(x, n, rng) for noise, x, n in zip(noises, clean, normal, strict=True)]
-
-    def summary(self) -> str:
-        """Describe the noise in a sentence or two.
-
-        Returns
-        -------
-        text : str
-
-        Examples
-        --------
-        >>> import skrestore as skr
-        >>> skr.GaussianNoise(variance=25).summary()
-        'Gaussian noise with sigma 5. It is white.'
-        """
-        self._check()
+    def _summary(self) -> str:
         correlation = self._value("correlation")
         if isinstance(correlation, str):
             return self._describe() + ". It is white."
         array = np.asarray(correlation)
-        covariance = self._covariance(
-            len(array) if array.ndim > self.spatial_ndim else 1, self.spatial_ndim
+        covariance = channel_covariance(
+            self, len(array) if array.ndim > self.spatial_ndim else 1, self.spatial_ndim
         )
         assert covariance is not None
         steps = np.eye(self.spatial_ndim, dtype=int)
@@ -302,30 +237,45 @@ class NoiseModel(FieldModel):
         return text + "."
 
 
+def channel_noises(model: NoiseModel, n_channels: int, ndim: int) -> Noises:
+    """The noise of each channel, as methods meet it."""
+    check_parameters(model)
+    fields = model._by_channel({name: model._value(name) for name in model._fields}, n_channels)
+    covariance = channel_covariance(model, n_channels, ndim)
+    own = [None if covariance is None else covariance[c, c] for c in range(n_channels)]
+    return [
+        model._channel(lags if lags is not None and np.count_nonzero(lags) > 1 else None, **values)
+        for lags, values in zip(own, fields, strict=True)
+    ]
+
+
+def channel_covariance(model: NoiseModel, n_channels: int, ndim: int) -> Array | None:
+    """The correlation as ``(channel, channel, *lags)``, or ``None`` if there is none."""
+    correlation = model._value("correlation")
+    if isinstance(correlation, str):
+        return None
+    array = np.asarray(correlation, float)
+    while array.ndim > ndim and array.shape[0] == 1:
+        array = array[0]
+    if array.ndim <= ndim:
+        array = np.multiply.outer(np.eye(n_channels), array)
+    lags = array.shape[2:]
+    if array.shape[:2] != (n_channels,) * 2 or any(n > 1 for n in lags[:-ndim]):
+        raise ValueError(
+            f"The noise correlation has shape {np.shape(correlation)}, which does not suit "
+            f"images of {ndim} axes and {n_channels} channel(s). Fit on images of that kind."
+        )
+    return array.reshape(n_channels, n_channels, *(1,) * (ndim - len(lags)), *lags[-ndim:])
+
+
+def add_noise(model: NoiseModel, clean: Array, noises: Noises, rng: Any) -> list[Array]:
+    normal = rng.standard_normal(clean.shape)
+    covariance = channel_covariance(model, len(noises), clean.ndim - 1)
+    if covariance is not None:
+        normal = shaped(normal, covariance)
+    return [noise.observe(x, n, rng) for noise, x, n in zip(noises, clean, normal, strict=True)]
+
+
 def figures(values: Any) -> str:
     """A number, or one per channel, as a person would quote it."""
     return " / ".join(f"{value:.3g}" for value in np.ravel(values))
-
-
-def as_array(value: Any) -> Array:
-    """A parameter as an array; one of objects if its rows are uneven, for a rule to refuse."""
-    try:
-        return np.asarray(value)
-    except ValueError:
-        return np.asarray(None)
-
-
-def correlation_rule(name: str, value: Any) -> None:
-    if value is None or (isinstance(value, str) and value == "white"):
-        return
-    array = as_array(value)
-    if array.dtype.kind in "iuf" and array.ndim and array.size and (abs(array) < 2).all():
-        # With channel axes in front, the first channel's own correlation stands for the rest.
-        for lags in (array, array[0, 0]) if array.ndim > 2 else (array,):
-            center = lags[tuple(n // 2 for n in lags.shape)]
-            if all(n % 2 for n in lags.shape) and abs(center - 1) < 1e-6:
-                return
-    raise ValueError(
-        f'{name} must be None, "white", or an array of odd lengths that has 1 at its center '
-        f"and the correlation, from -1 to 1, at each lag around it, got {value!r}."
-    )

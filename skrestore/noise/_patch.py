@@ -14,7 +14,7 @@ def cut_patch(images: Images, patch: Any) -> Images:
     """The patch of every image, with NaN outside it if it is a mask."""
     batches = []
     for batch in images.batches:
-        region, inside = _locate(patch, batch.shape)
+        region, inside = locate(patch, batch.shape)
         values = batch.read((slice(None), slice(None), *region), np.float64)
         if inside is not None:
             values[:, :, ~inside] = np.nan
@@ -22,7 +22,7 @@ def cut_patch(images: Images, patch: Any) -> Images:
     return Images(batches)
 
 
-def _locate(patch: Any, shape: tuple[int, ...]) -> tuple[Region, Array | None]:
+def locate(patch: Any, shape: tuple[int, ...]) -> tuple[Region, Array | None]:
     spans = (patch,) if isinstance(patch, slice) else patch
     if isinstance(spans, tuple | list) and spans and all(isinstance(s, slice) for s in spans):
         return _check_slices(tuple(spans), shape), None

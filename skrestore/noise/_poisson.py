@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._arrays.images import Array
-from .._parameters import Rule, each, number, optional
+from .._parameters import Rules, each, number, optional
 from ._channel import Additive, ChannelNoise
 from ._curve import fit_line
-from ._model import NoiseModel, correlation_rule, figures
+from ._model import NoiseModel, figures
 from ._statistics import NoiseStatistics
 
 # The root in Anscombe's transform, sqrt(photons + 3/8), at zero photons.
@@ -86,8 +86,6 @@ class PoissonGaussianNoise(NoiseModel):
         As given, or as measured.
     offset_ : float, or ndarray with one per channel
         As given.
-    correlation_ : "white" or ndarray
-        As given, or as measured.
 
     Notes
     -----
@@ -109,11 +107,10 @@ class PoissonGaussianNoise(NoiseModel):
     """
 
     _fields = ("gain", "variance", "offset")
-    _rules: ClassVar[dict[str, Rule]] = {
+    _rules: ClassVar[Rules] = {
         "gain": optional(each(number(0))),
         "variance": optional(each(number())),
         "offset": each(number()),
-        "correlation": correlation_rule,
     }
 
     def __init__(
@@ -130,10 +127,7 @@ class PoissonGaussianNoise(NoiseModel):
         self.gain = gain
         self.variance = variance
         self.offset = offset
-        self.correlation = correlation
-        self.patch = patch
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
+        super().__init__(correlation, patch, spatial_ndim, channel_axis)
 
     def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
         if given["gain"] is None and given["variance"] is None:

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arrays.images import Array
-from .._parameters import Rule, boolean, each, number, optional
+from .._parameters import Rules, boolean, each, number, optional
 from ._channel import Additive, ChannelNoise
-from ._model import NoiseModel, correlation_rule, figures
+from ._model import NoiseModel, figures
 from ._statistics import NoiseStatistics
 
 
@@ -56,8 +56,6 @@ class QuantizationNoise(NoiseModel):
     ----------
     step_ : float, or ndarray with one per channel
         As given, or as measured.
-    correlation_ : "white" or ndarray
-        As given, or as measured.
 
     References
     ----------
@@ -75,11 +73,7 @@ class QuantizationNoise(NoiseModel):
     """
 
     _fields = ("step",)
-    _rules: ClassVar[dict[str, Rule]] = {
-        "step": optional(each(number(0))),
-        "dither": boolean,
-        "correlation": correlation_rule,
-    }
+    _rules: ClassVar[Rules] = {"step": optional(each(number(0))), "dither": boolean}
 
     def __init__(
         self,
@@ -93,10 +87,7 @@ class QuantizationNoise(NoiseModel):
     ) -> None:
         self.step = step
         self.dither = dither
-        self.correlation = correlation
-        self.patch = patch
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
+        super().__init__(correlation, patch, spatial_ndim, channel_axis)
 
     def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
         step = _lattice_step(statistics.pixels[channel])

@@ -9,10 +9,10 @@ from scipy import ndimage, optimize, special
 
 from .._arrays.images import Array
 from .._arrays.missing import fill_missing
-from .._parameters import Rule, each, number, one_of, optional
+from .._parameters import Rules, each, number, one_of, optional
 from ._channel import Additive, ChannelNoise
 from ._correlation import within_box
-from ._model import NoiseModel, correlation_rule, figures
+from ._model import NoiseModel, figures
 from ._statistics import NoiseStatistics
 
 _DB = 10 / math.log(10)
@@ -114,15 +114,14 @@ class Multiplicative(ChannelNoise):
     def stabilize(self, noisy: Array) -> Array:
         return np.log(np.maximum(noisy, np.finfo(noisy.dtype).tiny)) / self.log_sigma
 
-    @property
-    def stable_correlation(self) -> Array | None:
+    def stabilized(self) -> ChannelNoise:
         if self.correlation is None:
-            return None
+            return Additive(1.0)
         # Only this share of the logarithm's variance follows the intensity. The rest, which is
         # the deep dark pixels, is all but white.
         whiter = self.correlation / (self.looks * special.polygamma(1, self.looks))
         whiter[tuple(n // 2 for n in whiter.shape)] = 1
-        return whiter
+        return Additive(1.0, correlation=whiter)
 
     def invert(self, stable: Array) -> Array:
         return np.exp(stable * self.log_sigma)
@@ -178,8 +177,6 @@ class SpeckleNoise(NoiseModel):
         As given.
     domain_ : str
         As given, or as measured.
-    correlation_ : "white" or ndarray
-        As given, or as measured.
 
     Notes
     -----
@@ -200,11 +197,10 @@ class SpeckleNoise(NoiseModel):
 
     _fields = ("looks", "mean")
     _settings = ("domain", "correlation")
-    _rules: ClassVar[dict[str, Rule]] = {
+    _rules: ClassVar[Rules] = {
         "looks": optional(each(number(0, above=True))),
         "mean": each(number(0, above=True)),
         "domain": one_of("intensity", "amplitude", "db", None),
-        "correlation": correlation_rule,
     }
 
     def __init__(
@@ -221,10 +217,7 @@ class SpeckleNoise(NoiseModel):
         self.looks = looks
         self.mean = mean
         self.domain = domain
-        self.correlation = correlation
-        self.patch = patch
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
+        super().__init__(correlation, patch, spatial_ndim, channel_axis)
 
     def _fit(self, statistics: NoiseStatistics) -> Self:
         if self.domain != "db":

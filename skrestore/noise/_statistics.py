@@ -9,7 +9,7 @@ from .._arrays.images import Array, Images
 from ._blocks import Blocks, to_pixels
 from ._correlation import within_box
 from ._covariance import measure_covariance, stands_on_white_floor
-from ._curve import Curve, best_form, measure_curve
+from ._curve import Curve, best_form, level_bins, measure_curve
 from ._flat import Bands, flat_blocks, read_bands
 from ._frames import joined
 from ._patch import cut_patch, patch_moments
@@ -155,6 +155,13 @@ class NoiseStatistics:
             slack = np.inf if self._is_flat else self._slack(channel)
             self._curves[channel] = measure_curve(blocks.levels[chosen], bands, slack)
         return self._curves[channel]
+
+    def flat_at_each_level(self, channel: int) -> Array:
+        """Indices of the blocks behind `curve`."""
+        chosen, bands = self.blocks[channel].unclipped(floor=False), self._bands[channel]
+        bins = [chosen[members] for members in level_bins(self.blocks[channel].levels[chosen])]
+        flat = (own[flat_blocks(bands.of(own), self._slack(channel))] for own in bins)
+        return np.concatenate([chosen[:0], *flat])
 
     def has_levels(self, channel: int) -> bool:
         """Whether the blocks' means spread further than the noise alone would spread them."""

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from .._arrays.images import Array
-from .._parameters import Rule, optional
+from .._parameters import Rules, as_array, optional
 from ._channel import Additive, ChannelNoise
-from ._model import NoiseModel, as_array, correlation_rule, figures
+from ._model import NoiseModel, figures
 from ._statistics import NoiseStatistics
 
 _KNOTS = 12
@@ -98,8 +98,6 @@ class TabulatedNoise(NoiseModel):
         As given, or as chosen.
     variances_ : ndarray of the same shape
         As given, or as measured.
-    correlation_ : "white" or ndarray
-        As given, or as measured.
 
     Notes
     -----
@@ -114,11 +112,7 @@ class TabulatedNoise(NoiseModel):
 
     _fields = ("levels", "variances")
     _field_ndim = 1
-    _rules: ClassVar[dict[str, Rule]] = {
-        "levels": optional(_table_rule),
-        "variances": optional(_table_rule),
-        "correlation": correlation_rule,
-    }
+    _rules: ClassVar[Rules] = {"levels": optional(_table_rule), "variances": optional(_table_rule)}
 
     def __init__(
         self,
@@ -132,10 +126,7 @@ class TabulatedNoise(NoiseModel):
     ) -> None:
         self.levels = levels
         self.variances = variances
-        self.correlation = correlation
-        self.patch = patch
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
+        super().__init__(correlation, patch, spatial_ndim, channel_axis)
 
     def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
         if given["variances"] is not None:

@@ -5,23 +5,24 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._arrays.images import Array, Images
+from .._arrays.images import Array, Images, read_images
+from .._public import public
+from ..model_selection._steps import steps_of
 from ..noise._channel import ChannelNoise
 from ..noise._correlation import along
-from ..noise._curve import level_bins
-from ..noise._flat import flat_blocks
-from ..noise._model import NoiseModel
-from ..noise._patch import _locate
+from ..noise._model import NoiseModel, channel_covariance, channel_noises
+from ..noise._patch import locate
 from ..noise._statistics import NoiseStatistics
 from ._canvas import MARK, add_legend, axes_grid, matplotlib_module, set_title
-from ._steps import axes_of, first, steps_of
-from ._view import limits, middle_plane, read, show
+from ._steps import axes_of, first
+from ._view import limits, middle_plane, show
 
 _MOST_CHANNELS = 6
 _MAP_SIDE = 600
 _RGB = ("tab:red", "tab:green", "tab:blue")
 
 
+@public
 class NoiseDisplay:
     """Where the noise is measured, how it grows with the level, and its spectrum.
 
@@ -102,11 +103,11 @@ class NoiseDisplay:
                 f"This {type(estimator).__name__} has no noise model. Pass one, such as "
                 "estimate_noise(X), or a method that measures the noise, after fit."
             )
-        images = read(X, **axes_of(estimator))
-        noises = model._noises(images.n_channels, images.ndim)[:_MOST_CHANNELS]
+        images = read_images(X, **axes_of(estimator))
+        noises = channel_noises(model, images.n_channels, images.ndim)[:_MOST_CHANNELS]
         patch = getattr(first(estimator, "noise", given), "patch", None)
         statistics = NoiseStatistics(images, patch)
-        statistics.covariance = model._covariance(images.n_channels, images.ndim)
+        statistics.covariance = channel_covariance(model, images.n_channels, images.ndim)
         measured, modeled = [], []
         for channel, noise in enumerate(noises):
             curve = statistics.curve(channel)
@@ -194,7 +195,7 @@ def _spectrum(noise: ChannelNoise, ndim: int) -> Array:
 def _flat_map(statistics: NoiseStatistics, images: Images, noise: ChannelNoise) -> Array:
     """The flat blocks that cross the plane on show."""
     blocks, batch = statistics.blocks[0], images.batches[0]
-    chosen = statistics.flat(0) if noise.is_additive else _flat_at_each_level(statistics)
+    chosen = statistics.flat(0) if noise.is_additive else statistics.flat_at_each_level(0)
     corners = blocks.corners[chosen]
     corners = corners[(corners[:, 0] == 0) & (corners[:, 1] == len(batch.data) // 2), 2:]
     if images.ndim == 3:
@@ -206,17 +207,9 @@ def _flat_map(statistics: NoiseStatistics, images: Images, noise: ChannelNoise) 
     return flat
 
 
-def _flat_at_each_level(statistics: NoiseStatistics) -> Array:
-    """The blocks behind the first channel's curve."""
-    blocks, bands, slack = statistics.blocks[0], statistics._bands[0], statistics._slack(0)
-    chosen = blocks.unclipped(floor=False)
-    bins = [chosen[members] for members in level_bins(blocks.levels[chosen])]
-    return np.concatenate([chosen[:0], *(own[flat_blocks(bands.of(own), slack)] for own in bins)])
-
-
 def _patch_map(patch: Any, images: Images) -> Array:
     shape = images.batches[0].shape
-    region, inside = _locate(patch, shape)
+    region, inside = locate(patch, shape)
     flat = np.zeros(shape, bool)
     flat[region] = True if inside is None else inside
     return flat[len(flat) // 2] if flat.ndim == 3 else flat

@@ -5,12 +5,16 @@ from typing import Any, Self
 import numpy as np
 
 from .._arrays.images import Array
+from .._public import public
 from ..blur._model import BlurModel, check_psf
+from ..model_selection._steps import steps_of
+from ..noise._fields import filled
 from ._canvas import axes_grid, set_title
-from ._steps import first, steps_of
+from ._steps import first
 from ._view import count_pixels
 
 
+@public
 class PSFDisplay:
     """A point spread function, with its center at the origin.
 
@@ -63,8 +67,7 @@ class PSFDisplay:
         psf = first(estimator, "psf_")
         models = [step for step in steps_of(estimator) if isinstance(step, BlurModel)]
         if psf is None and models:
-            models[0].summary()  # It checks the fields.
-            psf = models[0]._kernel(models[0].spatial_ndim)
+            psf = filled(models[0], models[0].spatial_ndim).psf_
         if psf is None:
             raise ValueError(
                 f"This {type(estimator).__name__} has no PSF. Pass a blur model, or a deblurring "

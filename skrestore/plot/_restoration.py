@@ -4,14 +4,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._arrays.images import Array, Region
+from .._arrays.images import Array, Region, read_images
+from .._public import public
 from ._canvas import MARK, axes_grid, outline
 from ._steps import axes_of
-from ._view import limits, middle_plane, read, sample, show
+from ._view import limits, middle_plane, sample, show
 
 _ZOOM_SIDES = {1: 256, 2: 96}
 
 
+@public
 class RestorationDisplay:
     """An image before and after restoration, and the residual, each with a zoom.
 
@@ -106,10 +108,10 @@ class RestorationDisplay:
         display : RestorationDisplay
             Already drawn.
         """
-        old = read(before, spatial_ndim, channel_axis).batches[0]
+        old = read_images(before, spatial_ndim, channel_axis).batches[0]
         # Counted from the end, the axis is the same in a stack and in its average.
         axis = None if old.channel_axis is None else old.channel_axis - old.source.ndim
-        new = read(after, spatial_ndim, axis).batches[0]
+        new = read_images(after, spatial_ndim, axis).batches[0]
         if old.data.shape[1:] != new.data.shape[1:] or len(new.data) not in (1, len(old.data)):
             raise ValueError(
                 f"before has shape {old.source.shape}, but after has {new.source.shape}. "

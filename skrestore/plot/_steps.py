@@ -2,19 +2,7 @@
 
 from typing import Any
 
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
-
-
-def steps_of(estimator: Any) -> list[Any]:
-    """The estimators that do the work, in order."""
-    if isinstance(estimator, FrozenEstimator):
-        return steps_of(estimator.estimator)
-    if isinstance(estimator, Pipeline):
-        return [step for _, part in estimator.steps for step in steps_of(part)]
-    if hasattr(estimator, "best_estimator_"):
-        return steps_of(estimator.best_estimator_)
-    return [] if isinstance(estimator, str | None) else [estimator]
+from ..model_selection._steps import steps_of
 
 
 def first(estimator: Any, attribute: str, default: Any = None) -> Any:

@@ -7,11 +7,13 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._parameters import is_number
+from .._public import public
 from ._canvas import MARK, add_legend, axes_grid, plain, set_title
 
 _MOST_IN_LEGEND = 10
 
 
+@public
 class TuningCurveDisplay:
     """The score against one parameter, with a line for each setting of the others.
 

@@ -5,17 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.images import Array, Batch, Images, read_images
-from .._parameters import check_values
+from .._arrays.images import Array, Batch
 from ._canvas import matplotlib_module, set_title
 
 _MOST_SHOWN = 1200
 _MISSING = (0.35, 0.55, 0.8)
-
-
-def read(X: Any, spatial_ndim: int, channel_axis: int | str | None) -> Images:
-    check_values({"spatial_ndim": spatial_ndim, "channel_axis": channel_axis}, {})
-    return read_images(X, spatial_ndim, channel_axis)
 
 
 def middle_plane(batch: Batch) -> tuple[Array, str]:

@@ -6,12 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays.images import Array, Images
-from .._arrays.tiles import Tile, Tiling
-from .._parameters import Rule, integer, number, optional
+from .._arrays.operation import Operation, Tile
+from .._parameters import Rules, as_array, integer, number, optional
 from ..base import Restorer
 from ..metrics._grow import grow_region
 from ..noise._channel import Noises
-from ..noise._model import as_array
 from ._find import find_regions
 from ._steepen import steepen
 
@@ -87,7 +86,7 @@ class RegionSharpener(Restorer):
     array([ 0.,  0.,  0., 70., 70., 70.])
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {
+    _rules: ClassVar[Rules] = {
         "regions": optional(_regions),
         "tolerance": optional(number(0)),
         "reach": integer(2, 100),
@@ -122,14 +121,12 @@ class RegionSharpener(Restorer):
         elif self.tolerance is not None:
             raise ValueError("tolerance applies to seeds. Pass them as regions, or leave it out.")
 
-    def _reach(self) -> tuple[int, ...] | None:
+    def _operation(self, noises: Noises) -> Operation:
         # A normal, the boundary near its foot, and the profiles that judge that boundary.
-        return (5 * self.reach + 4,) * 2 if self.regions is None else None
+        reach = (5 * self.reach + 4,) * 2 if self.regions is None else None
+        return Operation(self._sharpen, reach, padded=False)
 
-    def _tiling(self) -> Tiling:
-        return Tiling(self._reach(), padded=False)
-
-    def _restore_tile(self, tile: Tile, noises: Noises) -> Array:
+    def _sharpen(self, tile: Tile) -> Array:
         for channel, target in enumerate(tile.data):
             plane = target.astype(np.float64)
             missing = np.zeros(plane.shape, bool) if tile.missing is None else tile.missing[channel]

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from .._arrays.images import Array, Images
-from .._arrays.threads import interruptible, run
-from .._parameters import Rule, one_of
+from .._arrays.threads import interruptible, run, thread_count
+from .._parameters import Rules, one_of
 from ..metrics._risk import stein_risk
 from ..noise._channel import ChannelNoise, Noises
-from ..noise._model import NoiseModel
+from ..noise._model import NoiseModel, channel_noises
 from ..noise._speckle import Multiplicative
 from ._base import SequenceRestorer
 from ._levels import from_levels, level_noise, to_levels
@@ -48,8 +48,6 @@ class FrameAverage(SequenceRestorer):
         ``scipy.ndimage.shift``. Under ``"flow"`` it is where the dense motion starts from.
     noise_ : noise model
         The noise of one frame, measured from differences of frames.
-    noise_variance_ : float, or ndarray with one per channel
-        Its mean variance over the fitted data.
 
     See Also
     --------
@@ -77,10 +75,7 @@ class FrameAverage(SequenceRestorer):
     ((64, 64), 5)
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {
-        **SequenceRestorer._rules,
-        "combine": one_of("mean", "median", "sigma_clip"),
-    }
+    _rules: ClassVar[Rules] = {"combine": one_of("mean", "median", "sigma_clip")}
 
     def __init__(
         self,
@@ -96,18 +91,13 @@ class FrameAverage(SequenceRestorer):
     ) -> None:
         self.combine = combine
         self.motion = motion
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _find_shifts(self, stack: Stack) -> Array:
         return self._shifts_onto(stack[0], stack)
 
     def _restore_stacks(self, images: Images, shifts: Sequence[Array]) -> Any:
-        noises, layout = self._noises(images), first_frames(images)
+        noises, layout = self._noises(images.n_channels), first_frames(images)
         combine = self._mean if self.combine == "mean" else self._robust_mean
         pairs = zip(stacks_in(images), shifts, strict=True)
         batches = []
@@ -124,7 +114,7 @@ class FrameAverage(SequenceRestorer):
 
     def _frames(self, stack: Stack, shifts: Array, noises: Noises) -> Iterator[Array]:
         """The aligned frames in order, made as many at a time as there are threads."""
-        n_threads = 1 if self.motion is None else self._n_threads()
+        n_threads = 1 if self.motion is None else thread_count(self.n_jobs)
 
         def align(index: int) -> Array:
             return self._aligned(stack[index], stack[0], shifts[index], noises)
@@ -140,7 +130,7 @@ class FrameAverage(SequenceRestorer):
         def combine(band: Band) -> None:
             result[band] = _mean_of(_levels_in(band, stack, noises))
 
-        run(combine, _bands(result, _VALUES_IN_CACHE), self._n_threads())
+        run(combine, _bands(result, _VALUES_IN_CACHE), thread_count(self.n_jobs))
         return result
 
     def _robust_mean(self, stack: Stack, shifts: Array, noises: Noises) -> Array:
@@ -157,23 +147,27 @@ class FrameAverage(SequenceRestorer):
                         values, level_noise(noise), _CLIP_SIGMAS * self.strength
                     )
 
-        run(combine, _bands(result, _VALUES_PER_BAND // len(stack)), self._n_threads())
+        run(combine, _bands(result, _VALUES_PER_BAND // len(stack)), thread_count(self.n_jobs))
         return result
 
-    def _blind_risk(
-        self, transform: Callable[[Any], Any], images: Images, noise: NoiseModel, seed: int = 0
-    ) -> float:
-        """SURE for the first frame of each stack, which the result is an estimate of."""
-        layout = first_frames(images)
+    def _risk(self, images: Images) -> float:
+        return first_frame_risk(self.transform, images, self._fresh_noise(images))
 
-        def restore(firsts: Images) -> Images:
-            arrays = [batch.read() for batch in images.batches]
-            for index, first in enumerate(firsts.batches):
-                arrays[index] = arrays[index].astype(first.data.dtype, copy=False)
-                arrays[index][:: frames_per_stack(images.batches[index])] = first.data
-            return layout.read_like(transform(images.give_back(arrays)))
 
-        return stein_risk(restore, layout, noise._noises(images.n_channels, images.ndim), seed)
+def first_frame_risk(
+    transform: Callable[[Any], Any], images: Images, noise: NoiseModel, seed: int = 0
+) -> float:
+    """SURE for the first frame of each stack, which the result is an estimate of."""
+    layout = first_frames(images)
+
+    def restore(firsts: Images) -> Images:
+        arrays = [batch.read() for batch in images.batches]
+        for index, first in enumerate(firsts.batches):
+            arrays[index] = arrays[index].astype(first.data.dtype, copy=False)
+            arrays[index][:: frames_per_stack(images.batches[index])] = first.data
+        return layout.read_like(transform(images.give_back(arrays)))
+
+    return stein_risk(restore, layout, channel_noises(noise, images.n_channels, images.ndim), seed)
 
 
 def _bands(image: Array, n_values: int) -> list[Band]:

@@ -10,10 +10,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arrays import lazy
 from .._arrays.images import Array, Batch, Images
-from .._arrays.threads import LEAST_THREADED_PIXELS, interruptible, run
-from .._parameters import Rule, one_of
-from ..base import Restorer, mean_variances
+from .._arrays.threads import LEAST_THREADED_PIXELS, interruptible, run, thread_count
+from .._parameters import Rules, instance_of, one_of
+from ..base import Restorer
+from ..metrics._risk import denoising_risk
 from ..noise._channel import Noises
+from ..noise._estimate import mean_variances
+from ..noise._model import NoiseModel
 from ._levels import interpolation_order, to_levels
 from ._motion import find_flow, find_shift, guide, warp
 from ._noise import measure_noise, still_frames
@@ -24,21 +27,13 @@ class SequenceRestorer(Restorer):
     """Base class of the methods for which one sample is a stack of frames.
 
     An array has frames on the axis before those of one frame, and any earlier axes count stacks.
-    A list of frames is one stack, and a list of stacks is several.
+    A list of frames is one stack, and a list of stacks is several."""
 
-    Attributes
-    ----------
-    shifts_ : ndarray of shape (n_frames, spatial_ndim), or a list with one per stack
-        The translation that moves each fitted frame onto the first, as in
-        ``scipy.ndimage.shift``. It is a report: `transform` registers the stack that it is given.
-    """
-
-    _rules: ClassVar[dict[str, Rule]] = {"motion": one_of(None, "translation", "flow")}
-
+    _rules: ClassVar[Rules] = {"motion": one_of(None, "translation", "flow")}
+    _stored: ClassVar[Rules] = {"shifts_": instance_of(np.ndarray | list, "an array")}
     _keeps_frames: ClassVar[bool] = False
 
     motion: str | None
-    strength: float
 
     def _restore_stacks(self, images: Images, shifts: Sequence[Array]) -> Any:
         """The result in the user's form, given each stack's shifts."""
@@ -80,51 +75,23 @@ class SequenceRestorer(Restorer):
             of up to 16 bits, and otherwise float64.
         """
         check_is_fitted(self)
-        images = self._read(X)
-        if images.is_lazy and images.container is None:
-            return self._restore_lazily(images)
-        return self._restore_stacks(images, self._register(images))
+        return self._restore(self._read(X))
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """Do `fit` and `transform`, but register the frames only once.
-
-        Parameters
-        ----------
-        X : array-like, or list of array-like
-            As in `fit`.
-        y : ignored
-
-        Returns
-        -------
-        restored : ndarray, or list of ndarray
-        """
+        """Do `fit` and `transform`, but register the frames only once."""
         images = self._read(X)
-        shifts = self._fit_stacks(images)
+        return self._restore(images, self._fit_stacks(images))
+
+    def _restore(self, images: Images, shifts: Sequence[Array] | None = None) -> Any:
         if images.is_lazy and images.container is None:
             return self._restore_lazily(images)
-        return self._restore_stacks(images, shifts)
+        return self._restore_stacks(images, shifts or self._register(images))
 
-    def score(self, X: Any, y: Any = None) -> float:
-        """Return minus the mean squared error of the result.
+    def _risk(self, images: Images) -> float:
+        return denoising_risk(self.transform, images, self._fresh_noise(images))
 
-        Parameters
-        ----------
-        X : array-like, or list of array-like
-            Noisy stacks.
-        y : same structure as the result, default=None
-            The clean images. Without them the error is estimated from `X` alone (SURE), under
-            noise that is measured afresh. That estimate assumes that there are no outliers.
-
-        Returns
-        -------
-        score : float
-        """
-        if y is not None:
-            return super().score(X, y)
-        check_is_fitted(self)
-        images = self._read(X)
-        noise = measure_noise(still_frames(images, self._register(images)))
-        return -self._blind_risk(self.transform, images, noise)
+    def _fresh_noise(self, images: Images) -> NoiseModel:
+        return measure_noise(still_frames(images, self._register(images)))
 
     def _restore_lazily(self, images: Images) -> Any:
         """Frames that do not move are cut into chunks. Registration needs a whole stack."""
@@ -137,7 +104,7 @@ class SequenceRestorer(Restorer):
             halo[axis] = None if axis == channels else next(radii)
         own = copy.copy(self).set_params(channel_axis=channels, n_jobs=1)
         result = lazy.map_with_halo(
-            own._restore_block,
+            lambda block, origin: own.transform(block),
             lazy.with_nan(source, batch.dtype) if lazy.is_masked(source) else source,
             halo,
             [1] * source.ndim,
@@ -147,14 +114,12 @@ class SequenceRestorer(Restorer):
         layout = images if self._keeps_frames else first_frames(images)
         return layout.batches[0].with_labels(result)
 
-    def _restore_block(self, block: Array, origin: Sequence[int]) -> Array:
-        return self.transform(block)
-
     def _fit_stacks(self, images: Images) -> list[Array]:
         shifts = self._register(images)
         still = still_frames(images, shifts)
-        self.noise_ = measure_noise(still, vars(self)["noise"], vars(self)["noise_variance"])
-        self.noise_variance_ = images.per_channel(mean_variances(images, self._noises(images)))
+        self.noise_ = measure_noise(still, self.noise, self.noise_variance)
+        variances = mean_variances(images, self._noises(images.n_channels))
+        self.noise_variance_ = images.per_channel(variances)
         self.n_channels_in_ = images.n_channels
         self.shifts_ = shifts[0] if is_one_stack(images) else shifts
         return shifts
@@ -176,7 +141,7 @@ class SequenceRestorer(Restorer):
                 target = moving if fixed is None else fixed
             return found
 
-        n_threads = 1 if stack[0].data.size < LEAST_THREADED_PIXELS else self._n_threads()
+        n_threads = 1 if stack[0].data.size < LEAST_THREADED_PIXELS else thread_count(self.n_jobs)
         # Within a run of frames, each guide serves twice.
         length = max(len(stack) // (2 * n_threads), 1)
         runs = run(find, range(1, len(stack), length), n_threads)

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._arrays.box import reflected_mean
 from .._arrays.images import Array, Images
-from .._arrays.threads import LEAST_THREADED_PIXELS, run
-from .._parameters import Rule, odd_width
+from .._arrays.threads import LEAST_THREADED_PIXELS, run, thread_count
+from .._parameters import Rules, odd_width
 from ..noise._channel import Noises
 from ._base import SequenceRestorer
 from ._levels import from_levels, level_noise
@@ -40,8 +40,6 @@ class TemporalFilter(SequenceRestorer):
         ``scipy.ndimage.shift``. It is summed from frame to frame, and so follows a long pan.
     noise_ : noise model
         The noise of one frame, measured from differences of frames.
-    noise_variance_ : float, or ndarray with one per channel
-        Its mean variance over the fitted data.
 
     See Also
     --------
@@ -71,7 +69,7 @@ class TemporalFilter(SequenceRestorer):
     ((12, 64, 64), True)
     """
 
-    _rules: ClassVar[dict[str, Rule]] = {**SequenceRestorer._rules, "n_frames": odd_width}
+    _rules: ClassVar[Rules] = {"n_frames": odd_width}
 
     _keeps_frames = True
 
@@ -91,12 +89,7 @@ class TemporalFilter(SequenceRestorer):
         self.n_frames = n_frames
         self.motion = motion
         self.size = size
-        self.noise = noise
-        self.noise_variance = noise_variance
-        self.strength = strength
-        self.spatial_ndim = spatial_ndim
-        self.channel_axis = channel_axis
-        self.n_jobs = n_jobs
+        super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _read(self, X: Any) -> Images:
         images = super()._read(X)
@@ -107,7 +100,7 @@ class TemporalFilter(SequenceRestorer):
         return self._shifts_onto(None, stack).cumsum(axis=0)
 
     def _restore_stacks(self, images: Images, shifts: Sequence[Array]) -> Any:
-        noises = self._noises(images)
+        noises = self._noises(images.n_channels)
         results = [batch.empty_result() for batch in images.batches]
         outputs = [frame for result in results for frame in result]
         pairs = zip(stacks_in(images), shifts, strict=True)
@@ -117,7 +110,7 @@ class TemporalFilter(SequenceRestorer):
             outputs[number][...] = from_levels(self._filter(*frames[number], noises), noises)
 
         is_brief = max(output.size for output in outputs) < LEAST_THREADED_PIXELS
-        run(restore, range(len(frames)), 1 if is_brief else self._n_threads())
+        run(restore, range(len(frames)), 1 if is_brief else thread_count(self.n_jobs))
         return images.give_back(results)
 
     def _filter(self, stack: Stack, shifts: Array, index: int, noises: Noises) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.images import Array, Batch, Images
+from .._arrays.images import Array, Images
 from ..noise._estimate import fit_noise
 from ..noise._gaussian import GaussianNoise
 from ..noise._model import NoiseModel
@@ -36,17 +36,18 @@ def measure_noise(
 ) -> NoiseModel:
     """Fit the noise to differences of consecutive frames or, if there are none, to the frames."""
     frames = [frame for stack in stacks for frame in stack]
+    singles = Images.of(frames, has_channels=len(frames[0]) > 1)
     if len(frames) == len(stacks):
-        return fit_noise(_as_images(frames), noise, variance)
+        return fit_noise(singles, noise, variance)
     # A missing frame between two stacks keeps their difference out of the measurement.
     shape = np.max([frame.shape for frame in frames], axis=0)
     gap = np.broadcast_to(frames[0].dtype.type(np.nan), shape)
     chain = [x for stack in stacks for x in (gap, *(_padded(frame, shape) for frame in stack))]
-    repeats = _as_images(chain[1:])
+    repeats = Images.of(chain[1:], singles.has_channels)
     model = fit_noise(repeats, noise, variance, repeats=True)
     if noise is None and not isinstance(model, GaussianNoise | SpeckleNoise):
         # A scene that changes between radar passes bends the curve of the differences.
-        alone = fit_noise(_as_images(frames))
+        alone = fit_noise(singles)
         if isinstance(alone, SpeckleNoise):
             return fit_noise(repeats, SpeckleNoise(domain=alone.domain), repeats=True)
     return model
@@ -56,8 +57,3 @@ def _padded(frame: Array, shape: Array) -> Array:
     widths = [(0, extra) for extra in shape - frame.shape]
     is_full = frame.shape == tuple(shape)
     return frame if is_full else np.pad(frame, widths, constant_values=np.nan)
-
-
-def _as_images(frames: Sequence[Array]) -> Images:
-    axis = 0 if len(frames[0]) > 1 else None
-    return Images([Batch(f[0] if axis is None else f, f[None], None, axis) for f in frames], list)

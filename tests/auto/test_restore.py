@@ -1,7 +1,9 @@
+import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
 
 import skrestore as skr
 
@@ -58,6 +60,16 @@ def test_pipeline_is_an_ordinary_one(damage, request):
     auto = skr.AutoRestore("fast").fit(image)
     assert_array_equal(auto.pipeline_.transform(image), skr.restore(image, effort="fast"))
     assert_allclose(clone(auto.pipeline_).fit_transform(image), auto.transform(image))
+
+
+def test_it_holds_a_chain_of_steps(noisy, tmp_path):
+    noisy[100:110, 120:140] = np.nan
+    auto = skr.AutoRestore("fast", deblur=False).fit(noisy)
+    auto.pipeline_ = make_pipeline(skr.MedianFilter(), skr.LMSFilter(), skr.LeeFilter()).fit(noisy)
+    expected = auto.pipeline_.transform(noisy)
+    skr.save(auto, tmp_path / "auto.json")
+    for X in noisy, da.from_array(noisy, 128):
+        assert_allclose(skr.load(tmp_path / "auto.json").transform(X), expected, atol=1e-6)
 
 
 def test_volume_gets_a_method_that_takes_volumes(rng):

@@ -224,7 +224,7 @@ def test_failure_is_explained_before_any_work(line, message, capsys):
 
 
 def test_method_of_a_new_subpackage_is_listed(monkeypatch, capsys):
-    monkeypatch.setattr(skr.LeeFilter, "__module__", "skrestore.inpaint._lee")
+    monkeypatch.setattr(skr.LeeFilter, "_package", "inpaint")
     assert command("methods") == 0
     assert "Other methods:\n  LeeFilter" in capsys.readouterr().out
 

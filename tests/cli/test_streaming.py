@@ -13,9 +13,9 @@ import tifffile
 
 from skrestore.cli import _stream, main
 from skrestore.cli._arguments import parse
-from skrestore.io import _tiff_stream
 from skrestore.io._files import read
 from skrestore.io._regions import RawArray
+from skrestore.io.formats import _tiff_stream
 
 pytest.importorskip("dask.array")
 zarr = pytest.importorskip("zarr")

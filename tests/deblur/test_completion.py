@@ -7,9 +7,9 @@ from skrestore._ext import kernel
 from skrestore.blur._convolution import Convolution
 from skrestore.blur._solve import spectral_dot
 from skrestore.deblur import _bands, _completion
-from skrestore.deblur._channel import ChannelModel, log_power
+from skrestore.deblur._channel import ChannelModel
 from skrestore.noise._channel import Additive
-from skrestore.noise._image_spectrum import ImageSpectrum
+from skrestore.noise._image_spectrum import _terms, frequency_grid, log_power
 
 N_COEFFICIENTS = {1: 3, 2: 7, 3: 17}
 
@@ -33,7 +33,7 @@ def test_dot_product_of_spectra_is_that_of_canvases(rng, shape):
 @pytest.mark.parametrize("shape", [(9,), (6, 11), (1, 4), (4, 5, 6)], ids=str)
 def test_log_power_is_the_fitted_spectrum(rng, shape):
     coefficients = rng.normal(size=N_COEFFICIENTS[len(shape)])
-    expected = ImageSpectrum(coefficients, 0.0).on_grid(shape)
+    expected = np.exp(_terms(np.array(np.broadcast_arrays(*frequency_grid(shape)))) @ coefficients)
     assert_allclose(np.exp(log_power(coefficients, shape, np.dtype(float))), expected)
 
 

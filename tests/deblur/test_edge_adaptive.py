@@ -40,7 +40,7 @@ def test_estimate_is_the_dense_equation_6(rng, shape, monkeypatch):
     method = EdgeAdaptiveDeconvolution(psf, edges=edges, noise_variance=9, boundary="wrap")
     result = method.set_params(spatial_ndim=len(shape)).fit_transform(image)
 
-    ((coefficients, usual, share),) = method._models
+    coefficients, usual, share = method._markov_models[0].values()
     lags = [(1,)] if len(shape) == 1 else [(0, 1), (1, 0), (1, 1)]
     axes = tuple(range(len(shape)))
     A = ~edges.reshape(-1, 1) * sum(
@@ -79,7 +79,7 @@ def test_each_tile_finds_its_part_of_the_mask(monkeypatch):
     noisy, clean, edges = (np.tile(part, (1, 3))[:, :200] for part in shapes(30))
     method = EdgeAdaptiveDeconvolution(SMEAR, edges=edges).fit(noisy)
     whole = method.transform(noisy)
-    monkeypatch.setattr("skrestore._arrays.tiles._cut", lambda shape, tiling: halves)
+    monkeypatch.setattr("skrestore._arrays.tiles._cut", lambda shape, operation: halves)
     halves = [np.s_[0:64, 0:112], np.s_[0:64, 112:200]]
     assert np.std(method.transform(noisy) - whole) < 0.3 * np.std(whole - clean)
 

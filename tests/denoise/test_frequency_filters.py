@@ -25,8 +25,8 @@ def test_tiles_equal_the_whole(method, noisy, monkeypatch):
     image = noisy[:203, :189]
     method = clone(method).set_params(noise_variance=400)
     whole = method.fit_transform(image)
-    tiling = replace(method._tiling(), pixels=64)
-    monkeypatch.setattr(method, "_tiling", lambda: tiling)
+    small = replace(method.operation(1), pixels=64)
+    monkeypatch.setattr(method, "operation", lambda n_channels: small)
     assert_allclose(method.transform(image), whole, atol=1e-8)
 
 

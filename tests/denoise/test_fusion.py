@@ -54,8 +54,8 @@ def test_tiles_equal_the_whole(monkeypatch):
     noisy = np.tile(NOISY, (2, 1))[:381, :91]
     fusion = skr.Fusion([skr.LeeFilter(), skr.SlidingDCTFilter()], size=21)
     whole = fusion.fit_transform(noisy)
-    small = replace(fusion._tiling(), pixels=64)
-    monkeypatch.setattr(fusion, "_tiling", lambda: small)
+    small = replace(fusion.operation(1), pixels=64)
+    monkeypatch.setattr(fusion, "operation", lambda n_channels: small)
     assert_allclose(fusion.transform(noisy), whole, atol=1e-6)
 
 

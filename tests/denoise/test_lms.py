@@ -42,8 +42,8 @@ def test_result_does_not_depend_on_the_tiling(shape, rng, monkeypatch):
     image = rng.normal(100, 10, shape)
     estimator = skr.LMSFilter(3, noise_variance=80, spatial_ndim=len(shape))
     expected = estimator.fit_transform(image)
-    small = replace(estimator._tiling(), pixels=16)
-    monkeypatch.setattr(estimator, "_tiling", lambda: small)
+    small = replace(estimator.operation(1), pixels=16)
+    monkeypatch.setattr(estimator, "operation", lambda n_channels: small)
     assert_allclose(estimator.transform(image), expected)
 
 

@@ -104,10 +104,10 @@ def test_tiles_equal_the_whole(monkeypatch, correlation):
     noisy = noise.simulate(clean, random_state=0)
     estimator = skr.NonLocalFilter(8, noise=noise)
     whole = estimator.fit_transform(noisy)
-    small = replace(estimator._tiling(), pixels=noisy.size // 40)
+    small = replace(estimator.operation(1), pixels=noisy.size // 40)
     seams = [columns.start for _, columns in _cut(noisy.shape, small)[1:]]
     assert seams
-    monkeypatch.setattr(estimator, "_tiling", lambda: small)
+    monkeypatch.setattr(estimator, "operation", lambda n_channels: small)
     difference = abs(estimator.transform(noisy) - whole)
     assert difference[:, np.add.outer(seams, np.arange(-16, 16))].max() < 1e-3
     # Anywhere, float32 rounding may swap two patches that match all but equally well.

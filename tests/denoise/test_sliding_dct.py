@@ -82,18 +82,18 @@ def test_tiles_equal_the_whole(rng, monkeypatch, shape, noise):
     noisy = rng.normal(100, 13, shape)
     estimator = skr.SlidingDCTFilter(noise=noise, spatial_ndim=len(shape))
     whole = estimator.fit_transform(noisy)
-    small = replace(estimator._tiling(), pixels=max(noisy.size // 300, 4))
-    monkeypatch.setattr(estimator, "_tiling", lambda: small)
+    small = replace(estimator.operation(1), pixels=max(noisy.size // 300, 4))
+    monkeypatch.setattr(estimator, "operation", lambda n_channels: small)
     assert_allclose(estimator.transform(noisy), whole, atol=1e-8)
 
 
-def test_spectrum_and_coarse_scales_each_help_with_blotchy_noise():
+def test_spectrum_and_coarse_scales_each_help_with_blotchy_noise(monkeypatch):
     clean = skimage.data.camera()[:256, :256]
     noisy = blotchy(2).simulate(clean.astype(float), random_state=0)
     white = skr.SlidingDCTFilter(noise_variance=100).fit_transform(noisy)
     estimator = skr.SlidingDCTFilter(noise=blotchy(2))
     full = estimator.fit_transform(noisy)
-    estimator._n_scales = 0
+    monkeypatch.setattr("skrestore.denoise._blockwise.coarse_scales", lambda noise, ndim: 0)
     fine = estimator.transform(noisy)
     assert psnr(clean, white) + 1 < psnr(clean, fine) < psnr(clean, full) - 0.5
 

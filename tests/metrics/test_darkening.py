@@ -3,6 +3,7 @@ import pytest
 
 import skrestore as skr
 from skrestore.metrics._darkening import darken
+from skrestore.noise._model import channel_noises
 
 MODELS = [skr.SpeckleNoise(1), skr.SpeckleNoise(4), skr.SpeckleNoise(1, domain="amplitude")]
 
@@ -10,7 +11,7 @@ MODELS = [skr.SpeckleNoise(1), skr.SpeckleNoise(4), skr.SpeckleNoise(1, domain="
 @pytest.mark.parametrize("model", MODELS, ids=repr)
 @pytest.mark.parametrize("f", [np.positive, np.square, np.sqrt, np.log])
 def test_weighted_fall_is_the_covariance_with_the_noise(model, f, rng):
-    (channel,) = model._noises(1, 2)
+    (channel,) = channel_noises(model, 1, 2)
     noisy = channel.normalize(model.simulate(np.ones((1500, 1500)), rng))[None]
     darker, weights = darken(noisy, [channel], rng)
     expected = np.mean((noisy - 1) * f(noisy))

@@ -119,7 +119,7 @@ def test_automatic_deblurring_is_scored_as_its_step_is(clean):
     blur = skr.GaussianBlur(3)
     noisy = skr.GaussianNoise(0.1).simulate(blur.simulate(clean), random_state=0)
     auto = skr.AutoRestore("fast", psf=blur).fit(noisy)
-    assert auto._expects_blur
+    assert auto.psf_.size > 1
     assert auto.score(noisy) == pytest.approx(auto.pipeline_[-1].score(noisy))
     after = skr.LeeFilter().fit(noisy)
     wrapped, bare = (make_pipeline(after, step) for step in (auto, auto.pipeline_[-1]))

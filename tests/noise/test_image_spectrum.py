@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import fft, ndimage, signal
 
-from skrestore.noise._image_spectrum import fit_spectrum, welch, windowed_spectrum
+from skrestore.noise._image_spectrum import fit_spectrum, log_power, welch, windowed_spectrum
 
 
 def power_law(shape, anisotropy=0.0):
@@ -23,19 +23,16 @@ def test_spectrum_is_recovered_through_noise(rng, shape, side):
     anisotropy = 2.0 * (len(shape) > 1)
     noisy = rng.normal(field(shape, rng, anisotropy), 8)
     grid = (16,) * len(shape)
-    fitted = fit_spectrum(welch([noisy], side), 64.0).on_grid(grid)
+    fitted = np.exp(log_power(fit_spectrum(welch([noisy], side), 64.0), grid, np.dtype(float)))
     assert abs(np.log(fitted / power_law(grid, anisotropy)).ravel()[1:]).mean() < 0.12
 
 
-def test_true_blur_has_the_lowest_cost_and_reveals_the_spectrum(rng):
+def test_true_blur_reveals_the_spectrum(rng):
     blurred = ndimage.gaussian_filter(field((256, 256), rng), 1.5, mode="wrap")
     observed = welch([rng.normal(blurred, 1)], 64)
-    fits = {}
-    for sigma in (1.2, 1.5, 1.8):
-        psf = ndimage.gaussian_filter(np.pad([[1.0]], 8), sigma)
-        fits[sigma] = fit_spectrum(observed, 1.0, observed.expected(signal.correlate(psf, psf)))
-    assert min(fits, key=lambda sigma: fits[sigma].cost) == 1.5
-    assert fits[1.5].coefficients[1] == pytest.approx(-2, abs=0.15)
+    psf = ndimage.gaussian_filter(np.pad([[1.0]], 8), 1.5)
+    slope = fit_spectrum(observed, 1.0, observed.expected(signal.correlate(psf, psf)))[1]
+    assert slope == pytest.approx(-2, abs=0.15)
 
 
 def test_windowed_spectrum_is_the_variance_of_each_coefficient():

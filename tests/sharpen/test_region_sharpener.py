@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import skimage.data
@@ -5,7 +7,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 from skrestore import RegionSharpener
-from skrestore._arrays.tiles import Tiling
 from skrestore.metrics import acutance, mean_squared_error, peak_signal_noise_ratio
 
 ROWS, COLUMNS = np.mgrid[:96, :96]
@@ -95,8 +96,8 @@ def test_photograph_is_left_nearly_alone():
 def test_tiles_leave_no_seams(monkeypatch):
     image = ndimage.gaussian_filter(np.tile(SHAPES["disc"] * 100.0, (1, 16)), 1.5)
     whole = sharpen(image)
-    small = lambda self: Tiling(self._reach(), padded=False, pixels=4096)  # noqa: E731
-    monkeypatch.setattr(RegionSharpener, "_tiling", small)
+    usual = RegionSharpener.operation
+    monkeypatch.setattr(RegionSharpener, "operation", lambda *a: replace(usual(*a), pixels=4096))
     assert_allclose(sharpen(image), whole, atol=1e-6)
 
 

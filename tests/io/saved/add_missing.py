@@ -1,11 +1,8 @@
-"""Add the fixtures of public classes that have none: ``python -P tests/io/saved/add_missing.py``.
+"""Add the fixtures that this format lacks: ``python -P tests/io/saved/add_missing.py``.
 
-A fixture is a fitted estimator as JSON and as a pickle, and its result on a seeded image. Later
-releases must open the files that are here, so this script never replaces one.
-
-A new class needs no fixture until it is released. ``released.txt`` holds the version for which this
-script last ran, and the classes that it had. Under any other version but a development one, the
-tests ask for a fixture of every class.
+A fixture is a fitted estimator as JSON and as a pickle, and its result on a seeded image. Those of
+format 1 lie beside this script, and those of a later one in a folder of its own. Later releases
+must open them all, so this script never replaces one.
 """
 
 import pickle
@@ -18,44 +15,56 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
 
 import skrestore as skr
-from skrestore.temporal._base import SequenceRestorer
 
-FOLDER = Path(__file__).parent
+ROOT = Path(__file__).parent
 SUFFIXES = (".json", ".pickle", ".npy")
-RECORD = "released.txt"
 UNSAVABLE = {"FunctionDenoiser"}  # It holds a function.
 BLUR = {"psf": skr.GaussianBlur(sigma=0.8)}
-# Classes that are not here take their defaults.
+# Classes that are not here take their defaults. A word after the name makes a further fixture.
 ARGUMENTS = {
+    "AutoRestore-deblurring": {**BLUR, "effort": "fast"},
     "DefocusBlur": {"radius": 2.0},
     "EdgeAdaptiveDeconvolution": BLUR,
+    "EdgeAdaptiveDeconvolution-edges": {**BLUR, "edges": abs(np.indices((20, 24))[1] - 11) < 3},
     "FreeformBlur": {"size": 5},
     "Fusion": {"estimators": [skr.MeanFilter(3), skr.LeeFilter()]},
+    "Fusion-color": {"estimators": [skr.MeanFilter(3), skr.LeeFilter()]},
     "GaussianNoise": {"patch": np.s_[:16, :16]},
     "InverseFilter": BLUR,
     "IterativeDeconvolution": BLUR,
     "MeasuredBlur": {"source": "edge"},
     "MotionBlur": {"length": 5.0, "angle": 30.0},
+    "NonLocalFilter-color": {"noise": skr.GaussianNoise(100, correlation=[[0.4, 1, 0.4]])},
     "PlugAndPlayDeconvolution": {**BLUR, "denoiser": skr.LeeFilter(), "n_iter": 3},
     "QuantizationNoise": {"step": 4.0},
     "RichardsonLucy": BLUR,
     "Stabilized": {"denoiser": skr.LeeFilter(), "noise": "poisson"},
     "WienerDeconvolution": BLUR,
+    "WienerDeconvolution-clipped": {"psf": "gaussian", "strength": 1.5},
 }
 
 
 def names():
     members = {name: getattr(skr, name) for name in skr.__all__ if name not in UNSAVABLE}
     own = [n for n, m in members.items() if isinstance(m, type) and issubclass(m, BaseEstimator)]
-    return [*own, "FrozenEstimator", "Pipeline"]
+    return sorted({*own, *ARGUMENTS, "FrozenEstimator", "Pipeline"})
 
 
-def image_for(estimator, side, seed):
-    """A soft, slanted edge under shot noise. RandomState's stream is the same in every NumPy."""
+def scene(side, softness=1.0):
+    """A slanted edge."""
     rows, columns = np.indices((side, side + 4))
-    scene = ndimage.gaussian_filter(np.where(columns > 0.1 * rows + side / 2, 160.0, 50.0), 1.0)
-    shape = (4, *scene.shape) if isinstance(estimator, SequenceRestorer) else scene.shape
-    return scene + np.sqrt(scene) * np.random.RandomState(seed).standard_normal(shape)
+    step = np.where(columns > 0.1 * rows + side / 2, 160.0, 50.0)
+    return ndimage.gaussian_filter(step, softness)
+
+
+def image_for(name, side, seed):
+    """The scene under shot noise. RandomState's stream is the same in every NumPy."""
+    clean = scene(side)
+    if name.endswith("-color"):
+        clean = np.dstack([clean] * 3)
+    shape = (4, *clean.shape) if name in ("FrameAverage", "TemporalFilter") else clean.shape
+    noisy = clean + np.sqrt(clean) * np.random.RandomState(seed).standard_normal(shape)
+    return noisy.clip(max=180) if name.endswith("-clipped") else noisy
 
 
 def fit(name):
@@ -64,12 +73,12 @@ def fit(name):
     elif name == "FrozenEstimator":
         return FrozenEstimator(fit("LeeFilter"))
     else:
-        estimator = getattr(skr, name)(**ARGUMENTS.get(name, {}))
-    return estimator.fit(image_for(estimator, 96, seed=0))
+        estimator = getattr(skr, name.partition("-")[0])(**ARGUMENTS.get(name, {}))
+    return estimator.fit(image_for(name, 20 if name.endswith("-edges") else 96, seed=0))
 
 
-def apply(estimator):
-    image = image_for(estimator, 20, seed=1)
+def apply(name, estimator):
+    image = image_for(name, 20, seed=1)
     if hasattr(estimator, "transform"):
         return estimator.transform(image)
     # A noise model's simulate draws from a Generator, whose stream NumPy may change.
@@ -80,7 +89,7 @@ def add(name, folder):
     as_json, as_pickle, result = (folder / (name + suffix) for suffix in SUFFIXES)
     # The files of one fixture describe one estimator, even if only some are missing.
     estimator = skr.load(as_json) if as_json.exists() else fit(name)
-    expected = apply(estimator).astype(np.float32)
+    expected = apply(name, estimator).astype(np.float32)
     if not as_json.exists():
         skr.save(estimator, as_json)
     if not as_pickle.exists():
@@ -93,16 +102,14 @@ def missing(folder, among):
     return [n for n in among if not all((folder / (n + s)).exists() for s in SUFFIXES)]
 
 
-def required(folder, version):
-    """The classes that must have a fixture in this version."""
-    recorded, *released = (folder / RECORD).read_text().split()
-    is_new_release = version != recorded and "dev" not in version
-    return sorted({*released, *(names() if is_new_release else ())})
+def current_folder():
+    from skrestore._migrations import VERSION
+
+    return ROOT / f"format{VERSION}"
 
 
 if __name__ == "__main__":
-    for name in missing(FOLDER, names()):
-        add(name, FOLDER)
+    current_folder().mkdir(exist_ok=True)
+    for name in missing(current_folder(), names()):
+        add(name, current_folder())
         print("added", name)
-    released = sorted({*required(FOLDER, skr.__version__), *names()})
-    (FOLDER / RECORD).write_text("\n".join([skr.__version__, *released, ""]))

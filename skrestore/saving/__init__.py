@@ -1,0 +1,1 @@
+"""Saved models: estimators and their calibrations, as JSON files."""
