@@ -1,3 +1,5 @@
+import functools
+import gc
 import os
 import signal
 from pathlib import Path
@@ -18,6 +20,24 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    # Idle BLAS threads spin on the cores that the other workers need, which makes some tests three
+    # times slower. The workers inherit this. OMP_NUM_THREADS would cap the package's own threads.
+    if config.getoption("numprocesses", None):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported here lives to the end, so spare the garbage collector going over it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public test images, which is not part of the project."""
@@ -31,10 +51,15 @@ def rng():
     return np.random.default_rng(0)
 
 
+@functools.cache
+def photograph():
+    return skimage.data.camera().reshape(256, 2, 256, 2).mean(axis=(1, 3))
+
+
 @pytest.fixture
 def clean():
     """A 256 x 256 photograph on the 0-255 scale."""
-    return skimage.data.camera().reshape(256, 2, 256, 2).mean(axis=(1, 3))
+    return photograph().copy()
 
 
 @pytest.fixture
