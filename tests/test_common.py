@@ -2,10 +2,18 @@
 
 A new one is found through ``skrestore.__all__``. It needs a line here only if its constructor
 requires arguments, or if a parameter selects different code.
+
+A rule that a method's own code can break runs on ``every`` transformer, once. A rule that the base
+classes keep for all of them runs on the ``representatives``.
 """
 
+import copy
+import functools
 import inspect
+import itertools
 import pickle
+import traceback
+from unittest import SkipTest
 
 import numpy as np
 import pytest
@@ -32,7 +40,7 @@ MILD_BLUR = skr.GaussianBlur(sigma=0.7)
 
 # Each class is tested once per entry, or with its defaults if it has no line.
 ARGUMENTS = {
-    "AutoRestore": [{"effort": "fast"}],
+    "AutoRestore": [{"effort": "fast"}, {"effort": "fast", "deblur": False}],
     "EdgeAdaptiveDeconvolution": [{"psf": MILD_BLUR}],
     "InverseFilter": [{"psf": MILD_BLUR}],
     "IterativeDeconvolution": [{"psf": MILD_BLUR}],
@@ -48,6 +56,18 @@ ARGUMENTS = {
     "VisibilityFilter": [{}, {"directional": True}],
     "WaveletShrinkage": [{}, {"shift_invariant": True}],
 }
+
+# One for each way through the shared code: additive noise, speckle, blur, a wrapper, a choice.
+REPRESENTATIVES = {
+    "LeeFilter",
+    "KuanFilter",
+    "WienerDeconvolution",
+    "Stabilized",
+    "AutoRestore-deblur=False",
+}
+
+# Each fit of these searches for blur. In the quick tier, another entry stands for the class.
+SLOW = {"AutoRestore"}
 
 EXPECTED_FAILURES = {
     "check_methods_sample_order_invariance": "rows are not samples",
@@ -80,16 +100,43 @@ def label(estimator):
     return "-".join([type(estimator).__name__, *changed])
 
 
-def every(base=Restorer, having=None, where=lambda estimator: True, stacks=False):
-    """Run a test on each transformer of a base class, or on those having a given parameter."""
-    chosen = [
+def choose(base=Restorer, having=None, where=lambda estimator: True, stacks=False):
+    """The transformers of a base class, or those having a given parameter."""
+    return [
         estimator
         for estimator in (PUBLIC if stacks else TRANSFORMERS)
         if isinstance(estimator, base)
         and (having is None or having in estimator.get_params())
         and where(estimator)
     ]
-    return pytest.mark.parametrize("estimator", chosen, ids=label, indirect=True)
+
+
+def case(estimator, *values, quick=None):
+    """``quick`` names the transformers on which the quick tier runs a test, if not all."""
+    is_quick = label(estimator) not in SLOW if quick is None else label(estimator) in quick
+    marks = [] if is_quick else [pytest.mark.slow]
+    name = "-".join([label(estimator), *(getattr(v, "__name__", str(v)) for v in values)])
+    return pytest.param(estimator, *values, marks=marks, id=name)
+
+
+def every(*base, quick=None, **conditions):
+    """Run a test on each chosen transformer."""
+    cases = [case(each, quick=quick) for each in choose(*base, **conditions)]
+    return pytest.mark.parametrize("estimator", cases, indirect=True)
+
+
+def representatives(*base, **options):
+    return every(*base, where=lambda estimator: label(estimator) in REPRESENTATIVES, **options)
+
+
+def every_with(name, values, *base, more, quick=None, **conditions):
+    """Run a test on each chosen transformer with ``values``, on representatives with ``more``."""
+    cases = [
+        case(estimator, value, quick=quick if value in values else {"LeeFilter"})
+        for estimator in choose(*base, **conditions)
+        for value in values + (more if label(estimator) in REPRESENTATIVES else [])
+    ]
+    return pytest.mark.parametrize(("estimator", name), cases, indirect=["estimator"])
 
 
 def expects_speckle(estimator):
@@ -126,6 +173,22 @@ def restore(estimator, X, **parameters):
     return clone(estimator).set_params(**parameters).fit_transform(X)
 
 
+@functools.cache
+def fit_once(pickled, make):
+    estimator = pickle.loads(pickled)
+    return estimator, estimator.fit_transform(make())
+
+
+def fitted(estimator, make=frame):
+    """A copy of the estimator, fitted on ``make()``. The tests share the work."""
+    return copy.deepcopy(fit_once(pickle.dumps(estimator), make)[0])
+
+
+def usual(estimator, make=frame):
+    """What the estimator makes of ``make()``."""
+    return fit_once(pickle.dumps(estimator), make)[1].copy()
+
+
 def error(restored):
     return np.mean((restored - scene(restored.shape)) ** 2)
 
@@ -135,27 +198,41 @@ def error(restored):
 
 def test_every_public_transformer_is_a_restorer():
     assert set(ARGUMENTS) <= {type(estimator).__name__ for estimator in TRANSFORMERS}
+    assert {label(estimator) for estimator in TRANSFORMERS} >= REPRESENTATIVES | SLOW
     assert all(isinstance(estimator, Restorer) for estimator in PUBLIC)
 
 
-def estimator_checks():
-    for estimator in PUBLIC:
-        if isinstance(estimator, SequenceRestorer):  # The checks' matrices are stacks of signals.
-            estimator = clone(estimator).set_params(spatial_ndim=1, channel_axis=None)
-        for instance, check in estimator_checks_generator(estimator):
-            name = getattr(check, "func", check).__name__
-            reason = EXPECTED_FAILURES.get(name)
-            if isinstance(estimator, skr.FrameAverage) and name.endswith("data_not_an_array"):
-                reason = "the rows are frames, which become one"
-            if isinstance(estimator, skr.RegionSharpener) and reason == "rows are not samples":
-                reason = None  # It finds no edges in the checks' noise, and changes nothing.
-            marks = [pytest.mark.xfail(reason=reason, strict=True)] if reason else []
-            yield pytest.param(instance, check, marks=marks, id=f"{label(estimator)}-{name}")
+def why_it_fails(estimator, check_name):
+    reason = EXPECTED_FAILURES.get(check_name)
+    if isinstance(estimator, skr.FrameAverage) and check_name.endswith("data_not_an_array"):
+        return "the rows are frames, which become one"
+    if isinstance(estimator, skr.RegionSharpener) and reason == "rows are not samples":
+        return None  # It finds no edges in the checks' noise, and changes nothing.
+    return reason
 
 
-@pytest.mark.parametrize(("instance", "check"), list(estimator_checks()))
-def test_scikit_learn_check(instance, check):
-    check(instance)
+@every(stacks=True, quick={"LeeFilter"})
+def test_scikit_learn_checks_pass_or_fail_as_declared(estimator):
+    if isinstance(estimator, SequenceRestorer):  # The checks' matrices are stacks of signals.
+        estimator.set_params(spatial_ndim=1, channel_axis=None)
+    ran, surprises = set(), []
+    for instance, check in estimator_checks_generator(estimator):
+        name = getattr(check, "func", check).__name__
+        reason = why_it_fails(estimator, name)
+        try:
+            check(instance)
+        except SkipTest:
+            continue
+        except Exception:
+            if not reason:
+                surprises.append(f"{name} failed:\n{traceback.format_exc()}")
+        else:
+            if reason:
+                surprises.append(f"{name} passed, but is declared to fail: {reason}")
+        ran.add(name)
+    if surprises:
+        pytest.fail("\n".join(surprises), pytrace=False)
+    assert ran >= EXPECTED_FAILURES.keys()
 
 
 @every(stacks=True)
@@ -166,7 +243,7 @@ def test_tags_let_the_checks_run(estimator):
     assert not hasattr(estimator, "get_feature_names_out")
 
 
-@every()
+@representatives()
 def test_fit_transform_is_fit_then_transform(estimator):
     assert_array_equal(restore(estimator, frame()), estimator.fit(frame()).transform(frame()))
 
@@ -177,13 +254,13 @@ def test_transform_needs_fit(estimator):
         estimator.transform(frame())
 
 
-@every(Denoiser)
+@representatives(Denoiser)
 def test_score_is_minus_the_mean_squared_error(estimator):
     restored = estimator.fit_transform(frame())
     assert estimator.score(frame(), scene()) == pytest.approx(-error(restored))
 
 
-@every(Denoiser)
+@every(Denoiser, quick=REPRESENTATIVES)
 def test_blind_score_estimates_the_true_score(estimator):
     image = frame((192, 192))
     estimator.fit(image)
@@ -194,8 +271,7 @@ def test_blind_score_estimates_the_true_score(estimator):
 # The structure of X
 
 
-@every()
-@pytest.mark.parametrize("container", [list, tuple])
+@every_with("container", [list], more=[tuple], quick=REPRESENTATIVES)
 def test_sequence_of_images_keeps_its_structure(estimator, container):
     images = container([frame(), frame((33, 21), seed=1)])
     results = estimator.fit_transform(images)
@@ -205,7 +281,7 @@ def test_sequence_of_images_keeps_its_structure(estimator, container):
         assert_array_equal(result, estimator.transform(image))
 
 
-@every()
+@every(quick=REPRESENTATIVES)
 def test_leading_axes_are_samples(estimator):
     stack = frame((2, 3, 24, 20))
     result = estimator.fit_transform(stack)
@@ -214,7 +290,9 @@ def test_leading_axes_are_samples(estimator):
 
 
 @every(Denoiser)
-@pytest.mark.parametrize("shape", [(3, 50), (3, 21, 18), (2, 9, 10, 11)], ids=str)
+@pytest.mark.parametrize(
+    "shape", [(3, 50), (3, 21, 18), pytest.param((2, 9, 10, 11), marks=pytest.mark.slow)], ids=str
+)
 def test_images_of_a_stack_do_not_affect_each_other(estimator, shape):
     if len(shape) - 1 not in dimensions_of(estimator):
         pytest.skip("not a number of axes that it takes")
@@ -227,7 +305,7 @@ def test_images_of_a_stack_do_not_affect_each_other(estimator, shape):
     assert_allclose(estimator.transform(stack), apart, rtol=1e-6, atol=1e-6)
 
 
-@every(having="noise")
+@representatives(having="noise")
 def test_fit_pools_all_images(estimator):
     images = [frame(sigma=9), frame(sigma=11, seed=1)]
     low, high = (estimator.fit(image).noise_variance_ for image in images)
@@ -236,11 +314,12 @@ def test_fit_pools_all_images(estimator):
 
 
 @every()
-@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2), (3, 70)], ids=str)
-def test_transform_takes_any_size(estimator, shape):
-    result = estimator.fit(frame()).transform(frame(shape))
-    assert result.shape == shape
-    assert np.isfinite(result).all()
+def test_transform_takes_any_size(estimator):
+    estimator = fitted(estimator)
+    for shape in (1, 1), (1, 9), (9, 1), (2, 2), (3, 70):
+        result = estimator.transform(frame(shape))
+        assert result.shape == shape
+        assert np.isfinite(result).all(), shape
 
 
 @every(Denoiser)
@@ -266,7 +345,7 @@ def color_frame():
     return abs(np.stack([frame((64, 64), sigma, seed=sigma) for sigma in (3, 10, 20)], axis=-1))
 
 
-@every(having="noise")
+@representatives(having="noise")
 def test_noise_is_measured_per_channel(estimator):
     image = np.stack([frame_for(estimator, (64, 64), s, seed=s) for s in (3, 10, 20)], axis=-1)
     assert_allclose(np.sqrt(estimator.fit(image).noise_variance_), [3, 10, 20], rtol=0.1)
@@ -275,20 +354,24 @@ def test_noise_is_measured_per_channel(estimator):
 
 @every(where=lambda estimator: "joint_channels" not in estimator.get_params())
 def test_channels_stay_apart(estimator):
-    image = color_frame()
-    before = estimator.fit_transform(image)
+    image, before = color_frame(), usual(estimator, color_frame)
     image[20:30, 20:30, 0] += 500
-    assert_array_equal(estimator.transform(image)[..., 1:], before[..., 1:])
+    after = fitted(estimator, color_frame).transform(image)
+    assert_array_equal(after[..., 1:], before[..., 1:])
 
 
-@every()
-@pytest.mark.parametrize("axis", [0, 1, -1])
+def passes_on_channel_axis(estimator):
+    is_wrapper = {"denoiser", "estimators", "initial"} & estimator.get_params().keys()
+    return is_wrapper or label(estimator) in REPRESENTATIVES
+
+
+@every_with("axis", [0], more=[1, -1], where=passes_on_channel_axis)
 def test_channel_axis_may_be_anywhere(estimator, axis):
     result = restore(estimator, np.moveaxis(color_frame(), -1, axis), channel_axis=axis)
-    assert_allclose(np.moveaxis(result, axis, -1), restore(estimator, color_frame()))
+    assert_allclose(np.moveaxis(result, axis, -1), usual(estimator, color_frame))
 
 
-@every(having="noise")
+@representatives(having="noise")
 @pytest.mark.parametrize(
     ("length", "channel_axis", "expected"),
     [(4, "auto", (4,)), (5, "auto", ()), (5, -1, (5,)), (4, None, ())],
@@ -301,34 +384,36 @@ def test_short_last_axis_is_channels_by_default(estimator, rng, length, channel_
 # Values and arrays
 
 
-@every()
-@pytest.mark.parametrize(
-    ("dtype", "expected"),
-    [(dtype, "f4") for dtype in ("u1", "i1", "u2", "i2", "f2", "f4", ">u2", ">f4")]
-    + [(dtype, "f8") for dtype in ("u4", "i4", "i8", "f8", ">f8")],
-)
-def test_dtype_sets_the_precision_and_not_the_units(estimator, dtype, expected):
-    image = np.round(frame() / 2)
-    result = restore(estimator, image.astype(dtype))
-    assert result.dtype == np.dtype(expected)
-    assert_allclose(result, restore(estimator, image), atol=0.05)
+PRECISIONS = dict.fromkeys(["u1", "i1", "u2", "i2", "f2", "f4", ">u2", ">f4"], "f4")
+PRECISIONS |= dict.fromkeys(["u4", "i4", "i8", "f8", ">f8"], "f8")
 
 
-@every()
-@pytest.mark.parametrize("dtype", ["f4", "f8"])
-@pytest.mark.parametrize("scale", [1e-6, 1e6])
-def test_scale_passes_through(estimator, scale, dtype):
-    result = restore(estimator, (scale * frame()).astype(dtype))
-    assert_allclose(result / scale, restore(estimator, frame()), atol=0.05)
+def whole_numbers():
+    return np.round(frame() / 2)
+
+
+@every_with("dtype", ["u1"], more=list(PRECISIONS)[1:])
+def test_dtype_sets_the_precision_and_not_the_units(estimator, dtype):
+    result = restore(estimator, whole_numbers().astype(dtype))
+    assert result.dtype == np.dtype(PRECISIONS[dtype])
+    assert_allclose(result, usual(estimator, whole_numbers), atol=0.05)
+
+
+@every_with("dtype", ["f4"], more=["f8"])
+def test_scale_passes_through(estimator, dtype):
+    for scale in 1e-6, 1e6:
+        result = restore(estimator, (scale * frame()).astype(dtype))
+        assert_allclose(result / scale, usual(estimator), atol=0.05, err_msg=f"{scale=}")
 
 
 @every(Denoiser, where=passes_offsets)
-@pytest.mark.parametrize("offset", [-1000, 1000])
-def test_offset_passes_through(estimator, offset):
-    assert_allclose(restore(estimator, frame() + offset) - offset, restore(estimator, frame()))
+def test_offset_passes_through(estimator):
+    for offset in -1000, 1000:
+        result = restore(estimator, frame() + offset)
+        assert_allclose(result - offset, usual(estimator), err_msg=f"{offset=}")
 
 
-@every()
+@representatives(quick={"LeeFilter"})
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_memory_layout_does_not_matter(estimator, dtype, tmp_path):
     image = frame().astype(dtype)
@@ -352,8 +437,7 @@ def test_memory_layout_does_not_matter(estimator, dtype, tmp_path):
         assert_array_equal(restore(estimator, array), expected, err_msg=name)
 
 
-@every()
-@pytest.mark.parametrize("kind", ["plain", "nan", "masked", "constant"])
+@every_with("kind", ["plain", "nan"], more=["masked", "constant"], quick=REPRESENTATIVES)
 def test_input_is_neither_written_to_nor_returned(estimator, kind):
     pixels = np.ones((40, 48)) if kind == "constant" else frame()
     if kind == "nan":
@@ -376,25 +460,26 @@ def holes(shape=(40, 48)):
     return missing
 
 
-@every()
+@every(quick=REPRESENTATIVES)
 def test_one_nan_in_is_one_nan_out(estimator, rng):
     image = rng.gamma(4, 25, (64, 64))
     image[20, 30] = np.nan
     assert_array_equal(~np.isfinite(estimator.fit_transform(image)), np.isnan(image))
 
 
-@every()
-@pytest.mark.parametrize(("dtype", "hidden"), [("f8", -9999), ("f8", np.inf), ("u2", 65535)])
-def test_masked_pixels_act_as_nan_and_come_back_masked(estimator, dtype, hidden):
-    image = np.round(frame())
-    masked = np.ma.array(np.where(holes(), hidden, image).astype(dtype), mask=holes())
-    result = restore(estimator, masked)
+def holed_frame():
+    return np.where(holes(), np.nan, np.round(frame()))
+
+
+@every_with("hidden", [np.uint16(65535)], more=[np.float64(-9999), np.float64(np.inf)])
+def test_masked_pixels_act_as_nan_and_come_back_masked(estimator, hidden):
+    pixels = np.where(holes(), hidden, holed_frame()).astype(hidden.dtype)
+    result = restore(estimator, np.ma.array(pixels, mask=holes()))
     assert_array_equal(result.mask, holes())
-    expected = restore(estimator, np.where(holes(), np.nan, image))
-    assert_allclose(result.filled(np.nan), expected, atol=0.05)
+    assert_allclose(result.filled(np.nan), usual(estimator, holed_frame), atol=0.05)
 
 
-@every()
+@representatives()
 def test_masks_survive_in_a_list(estimator):
     first, second = estimator.fit_transform([np.ma.array(frame(), mask=holes()), frame()])
     assert_array_equal(first.mask, holes())
@@ -408,7 +493,7 @@ def test_missing_pixels_do_not_darken_their_neighbors(estimator, rng):
     assert_allclose(result[~holes()], 1000, atol=4)
 
 
-@every(having="noise")
+@representatives(having="noise")
 @pytest.mark.parametrize("pattern", ["half", "scattered"])
 def test_missing_pixels_do_not_bias_the_noise(estimator, rng, pattern):
     image = rng.normal(100, 10, (96, 96))
@@ -418,10 +503,10 @@ def test_missing_pixels_do_not_bias_the_noise(estimator, rng, pattern):
 
 @every()
 def test_wholly_missing_image_comes_back_missing(estimator):
-    assert np.isnan(estimator.fit(frame()).transform(np.full((12, 12), np.nan))).all()
+    assert np.isnan(fitted(estimator).transform(np.full((12, 12), np.nan))).all()
 
 
-@every(Denoiser, where=passes_offsets)
+@every(Denoiser, where=passes_offsets, quick=REPRESENTATIVES)
 def test_zero_is_an_ordinary_value(estimator):
     image = np.round(frame()) - 80
     assert np.count_nonzero(image == 0) > 20
@@ -431,7 +516,7 @@ def test_zero_is_an_ordinary_value(estimator):
 # Borders and repeatability
 
 
-@every(Denoiser)
+@every(Denoiser, quick=REPRESENTATIVES)
 def test_borders_do_not_wrap_around(estimator):
     image = frame((96, 96))
     before = estimator.fit_transform(image)
@@ -442,37 +527,43 @@ def test_borders_do_not_wrap_around(estimator):
 
 @every(Denoiser)
 def test_borders_reflect(estimator):
-    image = frame()
-    result = estimator.fit_transform(image)
-    extended = estimator.transform(np.pad(image, 32, mode="symmetric"))[32:-32, 32:-32]
+    result = usual(estimator)
+    extended = fitted(estimator).transform(np.pad(frame(), 32, mode="symmetric"))[32:-32, 32:-32]
     # A method of several passes reflects at each one, which is close to reflecting once.
     edge = np.pad(np.zeros((38, 46), bool), 1, constant_values=True)
     assert np.sqrt(np.mean((result - extended)[edge] ** 2)) < 2
 
 
-@every()
-@pytest.mark.parametrize("dtype", ["f4", "f8"])
-def test_result_does_not_depend_on_n_jobs(estimator, dtype, monkeypatch):
+def assert_threads_change_nothing(estimator, dtype, n_jobs, monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     image = frame((601, 450)).astype(dtype)  # Large enough to be split among threads.
     expected = restore(estimator, image, n_jobs=1)
-    for n_jobs in (3, -1):
-        assert_array_equal(restore(estimator, image, n_jobs=n_jobs), expected)
+    assert_array_equal(restore(estimator, image, n_jobs=n_jobs), expected)
 
 
-@every()
+@every(quick={"LeeFilter"})
+def test_result_does_not_depend_on_n_jobs(estimator, monkeypatch):
+    assert_threads_change_nothing(estimator, "f8", 3, monkeypatch)
+
+
+@pytest.mark.slow
+@representatives()
+def test_float32_on_all_cores_is_as_on_one(estimator, monkeypatch):
+    assert_threads_change_nothing(estimator, "f4", -1, monkeypatch)
+
+
+@every(quick=REPRESENTATIVES)
 def test_transform_makes_no_choices(estimator):
-    first = estimator.fit_transform(frame())
+    first, estimator = usual(estimator), fitted(estimator)
     state = pickle.dumps(estimator)
     estimator.transform(abs(frame(sigma=30, seed=1)))
     assert pickle.dumps(estimator) == state
     assert_array_equal(estimator.transform(frame()), first)
 
 
-@every()
+@every(quick=REPRESENTATIVES)
 def test_refitting_forgets_the_last_fit(estimator):
-    expected = restore(estimator, frame())
-    assert_array_equal(estimator.fit(color_frame()).fit_transform(frame()), expected)
+    assert_array_equal(fitted(estimator, color_frame).fit_transform(frame()), usual(estimator))
 
 
 # Shared parameters
@@ -501,7 +592,7 @@ def test_shared_parameters_have_their_shared_defaults(estimator):
         assert parameters[name].default == defaults[name], name
 
 
-@every(having="noise_variance")
+@representatives(having="noise_variance")
 def test_noise_variance_is_shorthand_for_a_model(estimator):
     expected = restore(estimator, frame(), noise=skr.GaussianNoise(variance=50))
     assert_array_equal(estimator.set_params(noise_variance=50).fit_transform(frame()), expected)
@@ -509,13 +600,13 @@ def test_noise_variance_is_shorthand_for_a_model(estimator):
     assert estimator.noise_.variance == 50
 
 
-@every(having="noise_variance")
+@representatives(having="noise_variance")
 def test_noise_may_be_a_name(estimator):
     expected = restore(estimator, frame(), noise=skr.GaussianNoise())
     assert_array_equal(restore(estimator, frame(), noise="gaussian"), expected)
 
 
-@every(having="noise_variance")
+@representatives(having="noise_variance")
 def test_noise_is_read_from_a_named_patch(estimator):
     image = frame()
     image[:20, :20] = np.random.default_rng(1).normal(80, 30, (20, 20))
@@ -525,11 +616,11 @@ def test_noise_is_read_from_a_named_patch(estimator):
     assert not hasattr(model, "variance_")
 
 
-@every(having="noise")
+@representatives(having="noise", quick={"LeeFilter", "KuanFilter"})
 @pytest.mark.parametrize("carry", [clone, FrozenEstimator])
 @pytest.mark.parametrize("make", [frame, color_frame])
 def test_calibration_travels(estimator, carry, make):
-    estimator.fit(make())
+    estimator = fitted(estimator, make)
     other = clone(clone(estimator).set_params(noise=carry(estimator.noise_))).fit(3 * make())
     # The same speckle has nine times the variance on an image three times as bright.
     assert_allclose(
@@ -542,7 +633,7 @@ def test_calibration_travels(estimator, carry, make):
     assert_allclose(other.fit(quiet).noise_variance_, estimator.noise_variance_, rtol=0.05)
 
 
-@every(having="noise_variance")
+@representatives(having="noise_variance")
 def test_fields_of_a_passed_model_can_be_searched(estimator):
     with pytest.raises(ValueError, match="noise="):
         estimator.set_params(noise__variance=50)
@@ -559,9 +650,9 @@ def test_strength_multiplies_the_noise_sigma(estimator):
     assert estimator.noise_variance_ == 25
 
 
-@every(having="strength")
+@every(having="strength", quick=REPRESENTATIVES)
 def test_larger_strength_is_smoother(estimator):
-    weak, strong = (restore(estimator, frame(), strength=value) for value in (0.5, 1))
+    weak, strong = restore(estimator, frame(), strength=0.5), usual(estimator)
     assert np.diff(strong, axis=0).std() < np.diff(weak, axis=0).std()
 
 
@@ -575,17 +666,15 @@ def test_size_is_one_number_or_one_per_axis(estimator):
 # Inputs that are known to trip restoration code
 
 
-@every(having="noise")
-@pytest.mark.parametrize("dtype", ["f4", "f8"])
-@pytest.mark.parametrize("level", [0, 0.1, 255, 3e4])
-def test_constant_is_unchanged_and_has_no_noise(estimator, level, dtype):
-    image = np.full((16, 16), level, dtype)
-    assert_allclose(estimator.fit_transform(image), image, rtol=1e-6)
-    assert estimator.noise_variance_ == 0
+@every(having="noise", quick=REPRESENTATIVES)
+def test_constant_is_unchanged_and_has_no_noise(estimator):
+    for level, dtype in itertools.product([0, 0.1, 255, 3e4], ["f4", "f8"]):
+        image = np.full((16, 16), level, dtype)
+        assert_allclose(estimator.fit_transform(image), image, rtol=1e-6, err_msg=dtype)
+        assert estimator.noise_variance_ == 0, (level, dtype)
 
 
-@every(having="noise")
-@pytest.mark.parametrize("level", [0, 100, 255])
+@every_with("level", [0], more=[100, 255], having="noise", quick=REPRESENTATIVES)
 def test_constant_or_saturated_half_does_not_hide_the_noise(estimator, rng, level):
     image = rng.normal(100, 10, (96, 96))
     image[:, 45:] = level
@@ -609,7 +698,7 @@ def test_uint8_step_stays_sharp(estimator):
     assert_allclose(result, step, atol=3)
 
 
-@every(Denoiser)
+@every(Denoiser, quick=REPRESENTATIVES)
 def test_bright_float32_background_does_not_cancel(estimator, rng):
     image = (3e4 + rng.normal(0, 2, (64, 64))).astype("f4")
     result = estimator.fit_transform(image)
@@ -646,14 +735,13 @@ BAD_IMAGES = {
 }
 
 
-@every()
-@pytest.mark.parametrize("method", ["fit", "transform"])
-@pytest.mark.parametrize("case", BAD_IMAGES)
-def test_bad_image_is_refused(estimator, method, case):
-    image, message = BAD_IMAGES[case]
-    estimator.fit(frame())
-    with pytest.raises((ValueError, TypeError), match=f"(?is){message}"):
-        getattr(estimator, method)(image)
+@representatives(quick={"LeeFilter"})
+@pytest.mark.parametrize("kind", BAD_IMAGES)
+def test_bad_image_is_refused(estimator, kind):
+    image, message = BAD_IMAGES[kind]
+    for method in fitted(estimator).fit, fitted(estimator).transform:
+        with pytest.raises((ValueError, TypeError), match=f"(?is){message}"):
+            method(image)
 
 
 BAD_PARAMETERS = {
@@ -668,42 +756,34 @@ BAD_PARAMETERS = {
 }
 
 
-@pytest.mark.parametrize(
-    ("estimator", "name"),
-    [
-        pytest.param(estimator, name, id=f"{label(estimator)}-{name}")
-        for estimator in TRANSFORMERS
-        for name in BAD_PARAMETERS
-        if name in estimator.get_params()
-    ],
-    indirect=["estimator"],
-)
-def test_bad_parameter_is_named_by_fit(estimator, name):
-    for value in BAD_PARAMETERS[name]:
-        estimator.set_params(**{name: value})
-        with pytest.raises((ValueError, TypeError), match=name):
-            estimator.fit(frame())
+@every()  # A class may put its own rule in the place of a shared one.
+def test_bad_parameter_is_named_by_fit(estimator):
+    for name in sorted(BAD_PARAMETERS.keys() & estimator.get_params().keys()):
+        for value in BAD_PARAMETERS[name]:
+            spoiled = copy.copy(estimator).set_params(**{name: value})
+            with pytest.raises((ValueError, TypeError), match=name):
+                spoiled.fit(frame())
 
 
-@every(having="size")
+@representatives(having="size")
 def test_even_size_is_offered_its_neighbors(estimator):
     with pytest.raises(ValueError, match=r"odd.*4.*3 or 5"):
         estimator.set_params(size=4).fit(frame())
 
 
-@every(having="noise_variance")
+@representatives(having="noise_variance")
 def test_bare_number_as_noise_is_pointed_to_noise_variance(estimator):
     with pytest.raises((ValueError, TypeError), match="noise_variance"):
         estimator.set_params(noise=25).fit(frame())
 
 
-@every(having="noise_variance")
+@representatives(having="noise_variance")
 def test_noise_and_noise_variance_exclude_each_other(estimator):
     with pytest.raises(ValueError, match="noise_variance"):
         estimator.set_params(noise="gaussian", noise_variance=4).fit(frame())
 
 
-@every(having="noise_variance")
+@representatives(having="noise_variance")
 @pytest.mark.parametrize(
     "patch",
     [np.s_[100:120, :8], np.s_[30:60, :8], np.ones((8, 8), bool)],
@@ -714,14 +794,14 @@ def test_patch_outside_the_image_is_refused(estimator, patch):
         estimator.set_params(noise=skr.GaussianNoise(patch=patch)).fit(frame())
 
 
-@every()
+@representatives()
 @pytest.mark.parametrize("shape", [(48, 40), (1, 48), (40,)], ids=str)
 def test_reference_of_another_shape_is_refused(estimator, shape):
     with pytest.raises(ValueError, match="shape"):
-        estimator.fit(frame()).score(frame(), np.ones(shape))
+        fitted(estimator).score(frame(), np.ones(shape))
 
 
-@every(having="noise")
+@every(having="noise", quick=REPRESENTATIVES)
 def test_other_number_of_channels_than_fitted_is_refused(estimator):
     with pytest.raises(ValueError, match="channel"):
-        estimator.fit(color_frame()).transform(color_frame()[..., :2])
+        fitted(estimator, color_frame).transform(color_frame()[..., :2])
