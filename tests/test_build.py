@@ -41,6 +41,7 @@ def test_show_versions_names_the_build(capsys):
     assert _ext.BUILD in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_source_tree_refuses_to_run_uncompiled(tmp_path):
     compiled = shutil.ignore_patterns("*.so", "*.pyd", "__pycache__")
     shutil.copytree(SOURCE, tmp_path / "skrestore", ignore=compiled)
@@ -56,11 +57,13 @@ def test_source_tree_refuses_to_run_uncompiled(tmp_path):
     assert "pip install ." in result.stderr
 
 
+@pytest.mark.slow
 def test_unknown_build_is_refused(tmp_path):
     result = python("import skrestore._ext", tmp_path, SKRESTORE_BUILD="fastest")
     assert "SKRESTORE_BUILD is 'fastest'" in result.stderr
 
 
+@pytest.mark.slow
 def test_baseline_build_agrees_with_the_chosen_one(noisy, tmp_path):
     image = noisy.astype("f4")
     np.save(tmp_path / "image.npy", image)

@@ -12,9 +12,12 @@ from numpy.testing import assert_allclose
 import skrestore as skr
 
 # distributed leaves sockets and logs to the garbage collector, above all after a worker dies.
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
-)
+pytestmark = [
+    pytest.mark.filterwarnings(
+        "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+    ),
+    pytest.mark.slow,
+]
 
 
 @pytest.fixture(scope="module")

@@ -35,6 +35,7 @@ ESTIMATORS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda e: type(e).__name__)
 def test_one_fitted_estimator_serves_many_threads(estimator, noisy):
     images = [abs(noisy[60 : 100 + 3 * n, 10 * n : 10 * n + 48]) for n in range(4)]
@@ -84,6 +85,7 @@ os.wait()
 """
 
 
+@pytest.mark.slow
 @posix
 def test_forked_child_uses_the_kernels_on_threads_of_its_own(tmp_path):
     assert output(start(FORK, tmp_path)) == "True True"
@@ -107,6 +109,7 @@ for n_jobs in (2, 1):
 """
 
 
+@pytest.mark.slow
 def test_workers_of_a_parallel_search_use_one_thread_each(tmp_path):
     assert output(start(SEARCH, tmp_path)).split() == ["False", "True"]
 
@@ -136,6 +139,7 @@ print(skr.MeanFilter(n_jobs=2).fit_transform(np.ones((1024, 1024))).mean().round
 """
 
 
+@pytest.mark.slow
 @posix
 def test_ctrl_c_stops_long_calls_and_leaves_the_threads_usable(tmp_path):
     with start(INTERRUPT, tmp_path) as process:

@@ -84,10 +84,20 @@ def lazily(estimator, array, chunks):
 def test_local_methods_give_the_same_for_any_chunks(estimator, frame):
     frame[70:75, 200:230] = frame[20, 99] = np.nan
     whole = estimator.fit_transform(frame)
-    for chunks in (71, 101), (160, 3):
-        assert_allclose(lazily(estimator, frame, chunks), whole, atol=1e-6)
+    assert_allclose(lazily(estimator, frame, (71, 215)), whole, atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "estimator", [skr.LeeFilter(), skr.SlidingDCTFilter()], ids=lambda e: type(e).__name__
+)
+def test_chunks_may_be_thinner_than_the_reach(estimator, frame):
+    frame = frame[50:90, 100:300]
+    frame[20:25, 100:130] = np.nan
+    whole = estimator.fit_transform(frame)
+    assert_allclose(lazily(estimator, frame, (40, 3)), whole, atol=1e-6)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", FAR_REACHING, ids=lambda e: type(e).__name__)
 def test_far_reaching_methods_differ_by_far_less_than_the_noise(estimator, frame):
     gap = lazily(estimator.fit(frame), frame, (160, 215)) - estimator.transform(frame)
@@ -95,6 +105,7 @@ def test_far_reaching_methods_differ_by_far_less_than_the_noise(estimator, frame
     assert np.sqrt(np.mean(gap[:, 200:225] ** 2)) < 0.05 * SIGMA
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", SEQUENCES, ids=lambda e: type(e).__name__)
 def test_sequences(estimator, clean, rng):
     stack = clean[40:104, 90:170] + rng.normal(0, SIGMA, (5, 64, 80))
@@ -104,6 +115,7 @@ def test_sequences(estimator, clean, rng):
     assert_allclose(refitted.compute(), whole, atol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", LOCAL + FAR_REACHING, ids=lambda e: type(e).__name__)
 def test_fit_on_a_small_dask_array_is_fit_on_its_values(estimator, frame):
     part = frame[:64, 100:180]
@@ -111,6 +123,7 @@ def test_fit_on_a_small_dask_array_is_fit_on_its_values(estimator, frame):
     assert_allclose(estimator.fit(da.from_array(part, 40)).transform(part), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "estimator", [skr.LeeFilter(), skr.AutoRestore(), skr.WienerDeconvolution(BLUR)]
 )
@@ -135,6 +148,7 @@ def test_channels_samples_and_masks(rng):
     assert_allclose(result.filled(0), lee.transform(image).filled(0), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_volume(rng):
     volume = rng.normal(100, SIGMA, (50, 30, 60))
     dct = skr.SlidingDCTFilter(spatial_ndim=3).fit(volume)

@@ -158,6 +158,7 @@ def search(cls, *strategies):
     )()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", RESTORERS)
 def test_any_image_is_restored(cls):
     @search(cls, cases(cls))

@@ -2,12 +2,14 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 import skimage.data
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_python_code_runs_and_restores():
     (code,) = re.findall(r"```python\n(.*?)```", README, re.S)
     names = {}

@@ -39,12 +39,21 @@ def test_response_is_the_windowed_spectrum():
     np.testing.assert_allclose(_windowed(_autocorrelation(kernel), (9, 12)), expected)
 
 
-@pytest.mark.parametrize(("sigma", "noise"), [(1.5, 0), (2.5, 2.55), (2, 8), ((1.2, 3), 2.55)])
+@pytest.mark.parametrize(
+    ("sigma", "noise"),
+    [
+        pytest.param(1.5, 0, marks=pytest.mark.slow),
+        pytest.param(2.5, 2.55, marks=pytest.mark.slow),
+        pytest.param(2, 8, marks=pytest.mark.slow),
+        ((1.2, 3), 2.55),
+    ],
+)
 def test_finds_scipys_gaussian(sigma, noise):
     model = estimate_blur(noisy(ndimage.gaussian_filter(SHARP, sigma), noise))
     assert model.sigma_ == pytest.approx(sigma, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radius", [3, 7])
 def test_finds_a_rasterized_disk(radius):
     disk = morphology.disk(radius)
@@ -53,6 +62,7 @@ def test_finds_a_rasterized_disk(radius):
     )
 
 
+@pytest.mark.slow
 def test_finds_a_rasterized_line():
     kernel = np.zeros((8, 17))
     kernel[draw.line(7, 0, 0, 16)] = 1
@@ -61,6 +71,7 @@ def test_finds_a_rasterized_line():
     assert model.angle_ == pytest.approx(np.degrees(np.arctan2(7, 16)), abs=1)
 
 
+@pytest.mark.slow
 def test_given_fields_are_kept_and_the_rest_measured():
     image = noisy(MotionBlur(13.5, 115).simulate(SHARP))
     model = MotionBlur(angle=115).fit(image)
@@ -70,11 +81,13 @@ def test_given_fields_are_kept_and_the_rest_measured():
     assert (model.length_, model.angle_) == (13.5, pytest.approx(115, abs=1))
 
 
+@pytest.mark.slow
 def test_finds_a_streak_longer_than_the_usual_segment_resolves():
     model = fitted(noisy(MotionBlur(70, 20).simulate(skimage.data.camera()), 1), "motion")
     assert (model.length_, model.angle_) == pytest.approx((70, 20), abs=0.5)
 
 
+@pytest.mark.slow
 def test_color_with_missing_pixels():
     image = noisy(DefocusBlur(4.4).simulate(skimage.data.astronaut()[:256, 100:356]))
     image[np.random.default_rng(1).random(image.shape) < 0.1] = np.nan
@@ -82,6 +95,7 @@ def test_color_with_missing_pixels():
     assert estimate_blur(image).radius_ == pytest.approx(4.4, abs=0.15)
 
 
+@pytest.mark.slow
 def test_signals_and_volumes():
     rng = np.random.default_rng(0)
     steps = np.repeat(rng.normal(0, 50, 100), rng.integers(5, 70, 100))
@@ -94,6 +108,7 @@ def test_signals_and_volumes():
     assert model.sigma_ == pytest.approx((2.2, 1.3, 1.3), rel=0.15)
 
 
+@pytest.mark.slow
 def test_scale_and_offset_do_not_matter():
     image = damaged(morphology.disk(4))[:160, :160]
     radii = [estimate_blur(a * image + b).radius_ for a, b in [(1, 0), (1e-6, 0), (1e6, -1e10)]]
@@ -124,18 +139,23 @@ UNBLURRED = {
 }
 
 
-@pytest.mark.parametrize("name", UNBLURRED)
+@pytest.mark.parametrize(
+    "name",
+    [name if name == "noisy" else pytest.param(name, marks=pytest.mark.slow) for name in UNBLURRED],
+)
 def test_no_blur(name):
     model = estimate_blur(UNBLURRED[name]())
     assert model.summary() == "No blur."
     assert model.psf_.tolist() == [[1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "motion", "defocus"])
 def test_a_named_family_finds_nothing_in_noise(family):
     assert fitted(noisy(np.zeros((64, 64))), family).psf_.size == 1
 
 
+@pytest.mark.slow
 def test_the_moving_clock_is_clear_evidence():
     images = read_images(skimage.data.clock(), 2, "auto")
     model, evidence = weigh_blur(images, functools.partial(fit_noise, images))
@@ -144,6 +164,7 @@ def test_the_moving_clock_is_clear_evidence():
     assert evidence > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("angle", [0, 5, 179])
 def test_angle_judged_by_eye_does_not_spoil_the_length(angle):
     clock = skimage.data.clock()  # Its streak rises by 2 degrees.
@@ -152,6 +173,7 @@ def test_angle_judged_by_eye_does_not_spoil_the_length(angle):
     assert model.length_ == pytest.approx(36, abs=1)
 
 
+@pytest.mark.slow
 def test_real_pictures(data):
     model = estimate_blur(iio.imread(data / "real_blur/defocus_smartdeblur.jpg"))
     assert isinstance(model, DefocusBlur)
@@ -162,6 +184,7 @@ def test_real_pictures(data):
         assert estimate_blur(iio.imread(data / name)).summary() == "No blur."
 
 
+@pytest.mark.slow
 def test_a_fitted_model_is_never_measured_again():
     image = damaged(morphology.disk(4))[:128, :128]
     model = DefocusBlur().fit(image)

@@ -31,15 +31,18 @@ def test_a_shake_is_recovered_the_right_way_round(shaken):
     assert likeness(psf, HOOK) > 0.9 > likeness(psf, HOOK[::-1, ::-1])
 
 
+@pytest.mark.slow
 def test_a_sharp_image_gives_nearly_a_point(clean):
     assert likeness(FreeformBlur(15).fit(clean).psf_, np.ones((1, 1))) > 0.9
 
 
+@pytest.mark.slow
 def test_units_do_not_matter(shaken):
     small, large = (FreeformBlur(15).fit(a * (shaken + 500)).psf_ for a in (1e-6, 1e6))
     np.testing.assert_allclose(small, large, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_color_holes_and_highlights_do_no_harm(shaken):
     lamps = np.zeros_like(shaken)
     lamps[20::45, 20::45] = 3e4
@@ -48,12 +51,14 @@ def test_color_holes_and_highlights_do_no_harm(shaken):
     assert likeness(FreeformBlur(15).fit(image).psf_, HOOK) > 0.9
 
 
+@pytest.mark.slow
 def test_the_detailed_part_of_a_large_image_is_found(clean, rng):
     scene = np.pad(clean, [(600, 0), (500, 100)], constant_values=120)
     image = rng.normal(FreeformBlur(kernel=HOOK).simulate(scene), 1)
     assert likeness(FreeformBlur(15).fit(image).psf_, HOOK) > 0.9
 
 
+@pytest.mark.slow
 def test_a_real_shake_matches_its_recorded_kernel(data):
     psf = FreeformBlur().fit(iio.imread(data / "real_blur/levin/im1_kernel8_img.png")).psf_
     assert likeness(psf, np.load(data / "kernels/levin09_8.npy")[::-1, ::-1]) > 0.9

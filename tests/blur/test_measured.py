@@ -37,6 +37,7 @@ def speckle(rng, sigma, shape=(256, 256)):
     return rng.normal(field, 0.03 * field.std())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sigma", "shape"),
     [(0.9, (160, 160)), ((1.2, 2.2), (160, 160)), ((2, 1.2, 1.2), (40, 80, 80)), (2, (400,))],
@@ -67,6 +68,7 @@ def test_false_and_damaged_sources_are_left_out(rng):
     assert misplaced(MeasuredBlur().fit(image.clip(max=2000)).psf_, 1.5) < 0.03
 
 
+@pytest.mark.slow
 def test_a_real_bead_is_centered_and_longest_along_the_axis(data):
     stack = tifffile.imread(data / "real_microscopy/stack3d/psf_measured_rfi_8bit.tif")
     psf = MeasuredBlur(spatial_ndim=3).fit(stack).psf_
@@ -102,6 +104,7 @@ def test_white_speckle_shows_no_blur(rng):
     assert MeasuredBlur("speckle").fit(rng.exponential(size=(128, 128))).psf_.max() == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["point", "edge", "speckle"])
 def test_units_color_pooling_and_holes_do_not_matter(rng, source):
     image = {"point": stars(rng, 1.5), "edge": edge(rng, 1.5, 5), "speckle": speckle(rng, 1.5)}

@@ -134,6 +134,7 @@ def test_file_names_reach_the_terminal_as_plain_text(capsys):
     assert "Wrote out/\\x1b[2Jé.png" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_every_sample_format_keeps_its_shape_and_type(data):
     fits = pytest.importorskip("astropy.io.fits")
     folders = [data / "formats", data / "formats" / "png", data / "formats" / "tiff"]

@@ -25,6 +25,7 @@ def folder():
     return {path.name: path.read_bytes() for path in Path().iterdir()}
 
 
+@pytest.mark.slow
 def test_command_removes_noise_and_prints_what_it_measured(clean, capsys):
     assert main(["in.png", "out.png"]) == 0
     assert mse(load("out.png"), clean) < mse(load("in.png"), clean) / 3
@@ -86,6 +87,7 @@ def test_failure_is_explained_and_changes_no_file(argv, message, capsys):
     assert folder() == before
 
 
+@pytest.mark.slow
 def test_overwrite_restores_in_place():
     assert main(["in.png", "out.png", "--effort", "fast"]) == 0
     assert main(["--overwrite", "in.png", "in.png", "--effort", "fast"]) == 0
@@ -99,6 +101,7 @@ def test_version_and_usage(capsys):
     assert "INPUT OUTPUT" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_help_imports_nothing_heavy():
     code = "import sys; from skrestore.cli import main; main(['--help']); print(*sys.modules)"
     output = subprocess.check_output([sys.executable, "-c", code], text=True)
@@ -107,6 +110,7 @@ def test_help_imports_nothing_heavy():
     assert not heavy & set(output.splitlines()[-1].split())
 
 
+@pytest.mark.slow
 def test_demo_improves_psnr_without_matplotlib_and_spares_an_earlier_file(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     Path("skrestore-demo.png").write_text("mine")
@@ -117,6 +121,7 @@ def test_demo_improves_psnr_without_matplotlib_and_spares_an_earlier_file(monkey
     assert load("skrestore-demo-2.png").shape[1] > 3 * 512
 
 
+@pytest.mark.slow
 def test_real_microscope_frames_come_closer_to_their_long_exposure(data):
     frames = sorted((data / "real_microscopy" / "fmd").glob("*_raw1.png"))
     assert frames

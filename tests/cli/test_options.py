@@ -37,6 +37,7 @@ def image(photo, noisy):
     return pixels
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(METHODS) - {"FunctionDenoiser"}))
 def test_every_method_is_reached_by_name(name, clean, rng, capsys):
     stack = rng.normal(clean[50:82, 100:132] + 100, 10, (3, 32, 32)).astype("f4")
@@ -49,7 +50,11 @@ def test_every_method_is_reached_by_name(name, clean, rng, capsys):
     ("options", "estimator"),
     [
         ("--effort fast --deblur no", skr.AutoRestore("fast", False)),
-        ("--effort fast --set strength=1.5", skr.AutoRestore("fast", strength=1.5)),
+        pytest.param(
+            "--effort fast --set strength=1.5",
+            skr.AutoRestore("fast", strength=1.5),
+            marks=pytest.mark.slow,
+        ),
         (
             "--method lee-filter --set size=3,7 --set directional=true --noise poisson",
             skr.LeeFilter((3, 7), directional=True, noise="poisson"),
@@ -84,9 +89,10 @@ def test_every_method_is_reached_by_name(name, clean, rng, capsys):
             "--method WienerDeconvolution --blur motion --set psf.length=5 --set psf.angle=-30",
             skr.WienerDeconvolution(skr.MotionBlur(5, -30)),
         ),
-        (
+        pytest.param(
             "--effort fast --blur freeform --set psf__size=5",
             skr.AutoRestore("fast", psf=skr.FreeformBlur(5)),
+            marks=pytest.mark.slow,
         ),
     ],
 )
@@ -236,6 +242,7 @@ def test_float_output_is_not_rounded():
     np.testing.assert_array_equal(tifffile.imread("out.tif"), expected, strict=True)
 
 
+@pytest.mark.slow
 def test_saved_model_is_applied_without_measuring_again(image, clean, capsys):
     assert command("in.tif --effort fast --save-model model.json") == 0
     tifffile.imwrite("clean.tif", clean)
@@ -257,6 +264,7 @@ def test_pipeline_from_python_follows_the_channels_of_the_file(rng):
     np.testing.assert_allclose(tifffile.imread("out.tif"), pipeline.transform(planes), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_report_is_a_picture_whatever_the_name_of_the_input():
     pytest.importorskip("matplotlib")
     os.rename("in.tif", "$x^{$.tif")
@@ -272,6 +280,7 @@ def test_report_without_matplotlib_is_refused_before_the_work(monkeypatch, capsy
     assert not Path("out.tif").exists()
 
 
+@pytest.mark.slow
 def test_inspect_measures_and_writes_nothing(clean, rng, capsys):
     blurred = rng.normal(skr.DefocusBlur(4).simulate(clean), 2)
     tifffile.imwrite("in.tif", blurred)

@@ -3,6 +3,7 @@
 import contextlib
 import io
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -20,6 +21,7 @@ OPTIONS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(st.just("size") | TEXT, TEXT)
 def test_setting(name, value):
@@ -27,6 +29,7 @@ def test_setting(name, value):
         assert parse_setting(f"{name}={value}")[0].isidentifier()
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(COMMANDS, st.lists(st.tuples(OPTIONS, TEXT), max_size=2))
 def test_arguments(command, options):

@@ -63,10 +63,13 @@ def compare(capsys, options=LEE, source="in.tif", suffix="tif"):
     "storage",
     [
         {},
-        {"byteorder": ">"},
+        pytest.param({"byteorder": ">"}, marks=pytest.mark.slow),
         {"rowsperstrip": 7, "compression": "lzw", "predictor": True},
         {"tile": (32, 48)},
-        {"tile": (16, 16), "compression": "zstd", "bigtiff": True, "byteorder": ">"},
+        pytest.param(
+            {"tile": (16, 16), "compression": "zstd", "bigtiff": True, "byteorder": ">"},
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=str,
 )
@@ -81,6 +84,7 @@ def test_streamed_tiff_equals_whole_and_keeps_its_storage(storage, pixels, capsy
         assert new.pages[0].tags.valueof(33550) == scale[3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("axes", "shape", "storage"),
     [
@@ -97,6 +101,7 @@ def test_axes_are_kept(axes, shape, storage, rng, capsys):
     assert compare(capsys)[0].axes == axes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("opacity", [0, 200])
 def test_alpha_is_kept_and_hides_only_if_it_is_used(opacity, pixels, capsys):
     alpha = np.full_like(pixels, opacity)
@@ -116,6 +121,7 @@ def test_nodata_stays_and_clipping_is_counted_over_all_blocks(pixels, capsys):
     assert len(re.findall(r"[\d,]+ of 25,500 values fell outside the range of int8", notes)) == 1
 
 
+@pytest.mark.slow
 def test_large_compressed_planes_become_tiles(pixels, monkeypatch, capsys):
     tifffile.imwrite("in.tif", pixels, compression="zlib", rowsperstrip=8)
     monkeypatch.setattr(_tiff_stream, "_BUFFER_BYTES", 10_000)
@@ -125,6 +131,7 @@ def test_large_compressed_planes_become_tiles(pixels, monkeypatch, capsys):
     np.testing.assert_allclose(*map(tifffile.imread, ("parts.tif", "whole.tif")), atol=1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("storage", [{"zarr_format": 2}, {"shards": (80, 80)}], ids=str)
 def test_zarr_keeps_its_storage_and_attributes(storage, pixels, capsys):
     pixels[:9] = 0
@@ -138,6 +145,7 @@ def test_zarr_keeps_its_storage_and_attributes(storage, pixels, capsys):
     assert zarr.open_array("parts.zarr").metadata == old.metadata
 
 
+@pytest.mark.slow
 def test_tiff_to_zarr_and_back_keeps_axes_and_nodata(rng, capsys):
     nodata = ("GDAL_NODATA", "s", 0, "7", True)
     volume = rng.normal(120, 20, (20, 40, 30)).astype("f4")
@@ -147,6 +155,7 @@ def test_tiff_to_zarr_and_back_keeps_axes_and_nodata(rng, capsys):
     assert (result.axes, result.nodata) == ("ZYX", 7)
 
 
+@pytest.mark.slow
 def test_an_array_of_a_group_is_named_and_takes_its_axes(pixels, capsys):
     axes = [{"name": name} for name in "cyx"]
     group = zarr.create_group("in.zarr", attributes={"ome": {"multiscales": [{"axes": axes}]}})
@@ -158,6 +167,7 @@ def test_an_array_of_a_group_is_named_and_takes_its_axes(pixels, capsys):
     assert read(Path("out.zarr")).axes == "CYX"
 
 
+@pytest.mark.slow
 def test_only_a_zarr_array_is_replaced_and_only_when_asked(pixels, capsys):
     zarr.create_array("out.zarr", data=pixels[:5])
     assert command(f"in.tif out.zarr {LEE} {SMALL}") == 1
@@ -177,6 +187,7 @@ def test_a_folder_of_stores_is_a_batch(pixels):
     assert sorted(os.listdir("restored")) == ["a.zarr", "b.zarr"]
 
 
+@pytest.mark.slow
 def test_streaming_starts_by_itself_and_measures_the_file(monkeypatch, capsys):
     monkeypatch.setattr(_stream, "DEFAULT_MEMORY", 1_000_000)
     assert command("in.tif out.tif --method LeeFilter --patch 0:40,0:40 --save-model m.json") == 0
@@ -187,6 +198,7 @@ def test_streaming_starts_by_itself_and_measures_the_file(monkeypatch, capsys):
         assert abs(tifffile.imread("out.tif") * 1.0 - tifffile.imread(other)).mean() < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["out.tif", "out.zarr"])
 @pytest.mark.usefixtures("ctrl_c_works")
 def test_ctrl_c_leaves_nothing(output, monkeypatch, capsys):
@@ -218,6 +230,7 @@ def test_full_disk_is_explained_and_leaves_nothing(output, owner, name, monkeypa
     assert leftovers() == []
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
 def test_a_disk_that_fills_at_the_very_end_is_noticed(pixels):
     # The limit admits the scratch copy, and no file with a header.
@@ -272,6 +285,7 @@ def test_bad_options_are_usage_errors(option, capsys):
     assert "such as" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_cluster_gives_the_same_file():
     distributed = pytest.importorskip("distributed")

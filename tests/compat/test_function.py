@@ -37,6 +37,7 @@ def test_noise_keyword_leaves_other_steps_calibrated(noisy):
     assert_allclose(result, pipe[1].transform(3 * noisy))
 
 
+@pytest.mark.slow
 def test_fitted_search_stands_for_its_best_candidate(noisy):
     search = skr.tune(skr.LeeFilter(), {"size": [1, 7]}, noisy)
     expected = skr.LeeFilter(7, strength=2).fit_transform(noisy)
@@ -50,6 +51,7 @@ def test_frozen_estimator_is_not_changed_by_keywords(noisy):
     assert lee.get_params() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("color", [False, True])
 def test_works_in_calibrate_denoiser(noisy, color):
     image = np.stack([noisy, noisy.T, noisy[::-1]], axis=-1) if color else noisy
@@ -66,6 +68,7 @@ def test_works_in_cycle_spin(noisy):
     assert_allclose(spun[4:-4, 4:-4], lee.transform(noisy)[4:-4, 4:-4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [None, float])
 def test_works_in_apply_parallel(noisy, dtype):
     lee = skr.LeeFilter().fit(noisy)

@@ -43,6 +43,7 @@ def test_signature_is_the_peers(name):
     assert parameters(getattr(compat, name)) == parameters(peer)
 
 
+@pytest.mark.slow
 def test_import_loads_no_method():
     code = "import sys, skrestore.compat; assert 'sklearn' not in sys.modules"
     subprocess.run([sys.executable, "-P", "-c", code], check=True)
@@ -55,6 +56,7 @@ def test_wiener_is_scikit_images_filter_away_from_the_border(blurred, reg, gain)
     np.testing.assert_allclose(ours[MIDDLE], theirs[MIDDLE], atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("num_iter", [5, 50])
 def test_num_iter_counts_plain_steps(blurred, num_iter):
     psf = np.ones((5, 5)) / 25
@@ -66,6 +68,7 @@ def test_num_iter_counts_plain_steps(blurred, num_iter):
     assert np.argmin(distances) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 def test_border_does_not_ring(clean, blurred, call):
     border = np.pad(np.zeros((116, 116), bool), 6, constant_values=True)
@@ -87,6 +90,7 @@ def test_shape_and_type_are_scikit_images(rng, call, shape, dtype):
     assert np.isfinite(ours).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 def test_clipping_an_unscaled_image_warns(blurred, call):
     with pytest.warns(UserWarning, match="clip=False"):
@@ -100,6 +104,7 @@ def test_transfer_function_gives_scikit_images_result(blurred):
         np.testing.assert_array_equal(ours, theirs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reg", [None, np.array([[0, -3, 0], [-3, 12, -3], [0, -3, 0]])])
 def test_chains_give_the_noise_and_the_balance(blurred, reg):
     restored, chains = compat.unsupervised_wiener(blurred, 2 * PSF, reg)

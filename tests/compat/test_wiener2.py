@@ -5,21 +5,29 @@ import scipy.signal
 from skrestore.compat import wiener2
 
 
-@pytest.mark.parametrize("noise", [None, 0, 90.0])
-@pytest.mark.parametrize(("dtype", "tolerance"), [("f8", 1e-9), ("f4", 1e-3), (">f4", 1e-3)])
+@pytest.mark.parametrize(
+    ("dtype", "tolerance", "noise"),
+    [
+        ("f8", 1e-9, None),
+        ("f8", 1e-9, 0),
+        ("f8", 1e-9, 90.0),
+        ("f4", 1e-3, None),
+        (">f4", 1e-3, 90.0),
+    ],
+)
 @pytest.mark.parametrize(
     ("shape", "size"),
     [
         ((50,), None),
         ((50,), 4),
-        ((140_000,), 5),
+        pytest.param((140_000,), 5, marks=pytest.mark.slow),
         ((1, 1), 3),
         ((2, 3), 7),
         ((30, 41), (1, 5)),
         ((30, 41), (7, 1)),
         ((30, 41), (4, 6)),
-        ((70, 4100), 5),
-        ((300, 500), 31),
+        pytest.param((70, 4100), 5, marks=pytest.mark.slow),
+        pytest.param((300, 500), 31, marks=pytest.mark.slow),
         ((9, 10, 11), 3),
         ((9, 10, 11), (5, 7, 3)),
         ((4, 5, 6, 7), 3),

@@ -57,6 +57,7 @@ def test_estimate_is_the_dense_equation_6(rng, shape, monkeypatch):
     assert_allclose(result.ravel(), expected, atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snr", [30, 40])
 @pytest.mark.parametrize("known", [True, False])
 def test_flat_shapes_gain_two_decibels_over_wiener(snr, known):
@@ -75,6 +76,7 @@ def test_square_wave_of_the_paper_beats_wiener(rng, known):
     assert gain(result, wiener, clean) > 2
 
 
+@pytest.mark.slow
 def test_each_tile_finds_its_part_of_the_mask(monkeypatch):
     noisy, clean, edges = (np.tile(part, (1, 3))[:, :200] for part in shapes(30))
     method = EdgeAdaptiveDeconvolution(SMEAR, edges=edges).fit(noisy)
@@ -84,6 +86,7 @@ def test_each_tile_finds_its_part_of_the_mask(monkeypatch):
     assert np.std(method.transform(noisy) - whole) < 0.3 * np.std(whole - clean)
 
 
+@pytest.mark.slow
 def test_one_mask_serves_all_channels_and_missing_pixels_stay_missing():
     noisy, clean, edges = shapes(30)
     color = np.stack([shapes(40, seed=1)[0], 2 * noisy], axis=-1)
@@ -98,6 +101,7 @@ def test_constant_with_edges_is_unchanged():
     assert_allclose(method.fit_transform(np.full((16, 16), 0.5)), 0.5)
 
 
+@pytest.mark.slow
 def test_bad_edges_are_refused():
     noisy, _, edges = shapes(30)
     with pytest.raises(ValueError, match=r"edges.*boolean"):
@@ -110,6 +114,7 @@ def test_bad_edges_are_refused():
         EdgeAdaptiveDeconvolution(SMEAR).fit(noisy).set_params(edges=edges).transform(noisy)
 
 
+@pytest.mark.slow
 def test_dask_array_of_another_shape_than_the_edges_is_refused():
     noisy, _, edges = shapes(30)
     method = EdgeAdaptiveDeconvolution(SMEAR, edges=edges).fit(noisy)

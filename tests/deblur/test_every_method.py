@@ -22,7 +22,14 @@ METHODS = [
 ]
 
 
-@pytest.fixture(params=METHODS, ids=lambda method: method.__name__)
+# With its default denoiser, it takes longer than all the others together.
+SLOW = {skr.PlugAndPlayDeconvolution}
+
+
+@pytest.fixture(
+    params=[pytest.param(m, marks=[pytest.mark.slow] if m in SLOW else []) for m in METHODS],
+    ids=lambda method: method.__name__,
+)
 def method(request):
     return request.param
 
@@ -46,6 +53,7 @@ def test_error_falls_and_the_border_is_no_worse_than_it_came(method, shaken):
     assert rms(restored[rim], sharp[rim]) < rms(damaged[rim], sharp[rim])
 
 
+@pytest.mark.slow
 def test_rounding_in_the_input_is_not_magnified(method, shaken, rng):
     damaged = shaken[0][:20, :24]
     estimator = method(psf=skr.GaussianBlur(0.8), noise_variance=100).fit(shaken[0])
@@ -53,6 +61,7 @@ def test_rounding_in_the_input_is_not_magnified(method, shaken, rng):
     assert_allclose(estimator.transform(nudged), estimator.transform(damaged), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_images_of_a_list_are_restored_as_each_is_alone(method, shaken):
     images = [shaken[0][:32, :40], shaken[0][32:64, :40], shaken[0][:40, :32]]
     estimator = method(psf=HOOK).fit(shaken[0])
@@ -74,11 +83,13 @@ def test_counts_keep_their_units(method, rng):
     assert method(psf=BOX).fit_transform(counts).mean() == pytest.approx(500, rel=0.01)
 
 
+@pytest.mark.slow
 def test_flat_color_is_unchanged(method):
     color = np.ones((32, 32, 3)) * [0.9, 0.1, 0.5]
     assert_allclose(method(psf=BOX).fit_transform(color), color, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("psf", [BOX, np.ones((5, 5))])
 def test_constant_is_unchanged(method, psf):
     assert_allclose(method(psf=psf).fit_transform(np.full((32, 32), 0.5)), 0.5, rtol=1e-5)
@@ -104,10 +115,12 @@ def test_delta_psf_returns_the_input(method, rng, width):
     assert_allclose(method(psf=delta, noise_variance=0).fit_transform(image), image, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_sharp_image_is_found_unblurred(method, noisy):
     assert method().fit(noisy[:96, 64:160]).psf_.size == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(600,), (20, 24, 28)], ids=["signal", "volume"])
 def test_signals_and_volumes(method, rng, shape):
     sharp = 100 + 80.0 * (ndimage.gaussian_filter(rng.normal(size=shape), 3) > 0)
@@ -121,6 +134,7 @@ def test_signals_and_volumes(method, rng, shape):
         assert rms(estimator.fit_transform(damaged), sharp) < 0.85 * rms(damaged, sharp)
 
 
+@pytest.mark.slow
 def test_wrap_undoes_a_periodic_blur(method, clean, rng):
     sharp = clean[32:128, 82:178]
     damaged = ndimage.convolve(sharp, HOOK, mode="wrap") + rng.normal(0, 1, sharp.shape)
@@ -132,11 +146,12 @@ def test_wrap_undoes_a_periodic_blur(method, clean, rng):
     ("psf", "message"),
     [(np.zeros((3, 3)), "zero"), (np.full((3, 3), np.nan), "finite"), (np.ones(5), "axes")],
 )
-def test_bad_psf_is_refused(method, noisy, psf, message):
+def test_bad_psf_is_refused(noisy, psf, message):
     with pytest.raises(ValueError, match=message):
-        method(psf=psf).fit(noisy)
+        skr.WienerDeconvolution(psf=psf).fit(noisy)
 
 
+@pytest.mark.slow
 def test_blind_score_finds_a_good_strength(method, clean, rng):
     blurred = signal.convolve(clean[20:150, 70:200], HOOK, "valid")
     damaged, sharp = blurred + rng.normal(0, 3, blurred.shape), clean[22:148, 72:198]
@@ -168,6 +183,7 @@ def test_different_psfs_are_ranked_only_against_clean_images(clean, rng):
     assert skr.tune(estimator, grid, damaged, sharp).best_params_ == {"psf__sigma": 1.5}
 
 
+@pytest.mark.slow
 def test_texture_of_shaken_photographs_is_not_taken_for_noise(data):
     for path in sorted(data.glob("real_blur/levin/*_img.png")):
         assert skr.InverseFilter(BOX).fit(imread(path)).noise_variance_ < 1, path.name

@@ -44,6 +44,7 @@ def test_slabs_do_not_change_the_result(monkeypatch):
     assert_allclose(method.transform(image), whole, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_thirty_steps_beat_a_hundred_plain_ones():
     image, clean = photo(0.1)
     plain = richardson_lucy(np.pad(image, 10, "symmetric"), BOX, 100, clip=False)[10:-10, 10:-10]
@@ -51,6 +52,7 @@ def test_thirty_steps_beat_a_hundred_plain_ones():
     assert np.std((ours - clean)[10:-10, 10:-10]) < np.std((plain - clean)[10:-10, 10:-10])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [1, 8])
 def test_chosen_count_is_nearly_the_best(sigma):
     image, clean = photo(sigma)
@@ -67,6 +69,7 @@ def test_max_iter_bounds_the_choice_and_n_iter_overrides_it():
     assert RichardsonLucy(BOX, max_iter=3, n_iter=7).fit(image).n_iter_ == 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 @pytest.mark.parametrize("options", [{}, {"n_iter": 200}, {"noise_variance": 0}], ids=str)
 def test_negative_noise_leaves_it_bounded_and_non_negative(rng, options, dtype):
@@ -121,6 +124,7 @@ def test_negative_image_is_refused():
         RichardsonLucy(BOX).fit(-photo(1)[0])
 
 
+@pytest.mark.slow
 def test_memory_stays_under_eight_images(rng):
     image = rng.normal(100, 5, (1000, 1000)).astype("f4")
     method = RichardsonLucy(BOX, n_iter=2, n_jobs=1).fit(image[:64, :64])
@@ -131,6 +135,7 @@ def test_memory_stays_under_eight_images(rng):
     assert peak < 8 * image.nbytes
 
 
+@pytest.mark.slow
 def test_bars_in_a_widefield_stack_come_apart(data):
     stack, psf, truth = (
         tifffile.imread(data / f"real_microscopy/stack3d/bars_{name}.tif")

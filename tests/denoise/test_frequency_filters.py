@@ -30,6 +30,7 @@ def test_tiles_equal_the_whole(method, noisy, monkeypatch):
     assert_allclose(method.transform(image), whole, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SPECTRAL, ids=repr)
 def test_knowing_the_correlation_helps(method, clean, rng):
     kernel = np.outer([1, 2, 1], [1, 2, 1]) / 6
@@ -41,6 +42,7 @@ def test_knowing_the_correlation_helps(method, clean, rng):
     assert errors[0] < 0.9 * errors[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ALL, ids=repr)
 def test_photon_noise_is_reduced_without_bias(method, clean, rng):
     counts = rng.poisson(clean / 8).astype(float)

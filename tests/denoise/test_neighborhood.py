@@ -54,6 +54,7 @@ def test_regions_beat_kuans_box_and_the_additive_filters(clean, rng):
         assert error < mse(method(noise_variance=np.var(noisy - clean)), noisy, clean)
 
 
+@pytest.mark.slow
 def test_without_a_pilot_repeated_passes_help_and_then_hurt(clean, rng):
     clean = clean[32:128, 64:160]
     noisy = clean * rng.gamma(20, 1 / 20, clean.shape)

@@ -86,6 +86,7 @@ def test_group_kernel_matches_the_formula(rng, size, is_white):
     assert_allclose(sums, expected[:, 2:].reshape(2, -1), rtol=1e-3, atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("correlation", "margin"), [(None, 0.5), (CORRELATION, 0.2)])
 def test_beats_the_sliding_dct_on_repeating_structure(correlation, margin):
     clean = skimage.data.brick()[:192, :192].astype(float)
@@ -97,6 +98,7 @@ def test_beats_the_sliding_dct_on_repeating_structure(correlation, margin):
     assert psnr(clean, best) > psnr(clean, fast) + margin
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [None, CORRELATION], ids=["white", "correlated"])
 def test_tiles_equal_the_whole(monkeypatch, correlation):
     noise = skr.GaussianNoise(variance=100, correlation=correlation)
@@ -115,6 +117,7 @@ def test_tiles_equal_the_whole(monkeypatch, correlation):
     assert difference.max() < 0.1
 
 
+@pytest.mark.slow
 def test_joint_color_beats_separate_channels(rng):
     clean = skimage.data.astronaut()[64:192, 160:288]
     noisy = rng.normal(clean, 25)
@@ -124,6 +127,7 @@ def test_joint_color_beats_separate_channels(rng):
     assert psnr(clean, joint) > psnr(clean, apart) + 0.7
 
 
+@pytest.mark.slow
 def test_structure_in_one_stain_does_not_appear_in_another(rng):
     spots = ndimage.binary_dilation(rng.random((3, 128, 128)) < 0.003, np.ones((1, 7, 7)))
     spots[1] = False
@@ -134,6 +138,7 @@ def test_structure_in_one_stain_does_not_appear_in_another(rng):
     assert abs(empty[spots[0]].mean() - empty[~spots[0]].mean()) < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [None, CORRELATION], ids=["white", "correlated"])
 @pytest.mark.parametrize("peak", [1e3, 6e4, 1e6])
 def test_bright_stars_do_not_spoil_a_faint_sky(rng, peak, correlation):
@@ -162,11 +167,13 @@ def test_single_row_comes_to_no_harm(rng):
     assert skr.NonLocalFilter(noise_variance=25).fit_transform(noisy).std() < noisy.std()
 
 
+@pytest.mark.slow
 def test_clean_image_is_practically_unchanged():
     clean = skimage.data.camera()[:256, :256]
     assert psnr(clean, skr.NonLocalFilter().fit_transform(clean)) > 45
 
 
+@pytest.mark.slow
 def test_vivid_photograph_is_treated_jointly(rng):
     rocket = skimage.data.rocket()
     assert skr.NonLocalFilter().fit(rocket + rng.normal(0, 25, rocket.shape)).basis_ is not None

@@ -65,6 +65,7 @@ def test_probe_finds_the_central_tap_of_a_function(noisy):
     assert mse(probed, PostFilter(3, 31).fit_transform(noisy)) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("constrained", [True, False])
 @pytest.mark.parametrize(
     "initial",
@@ -95,6 +96,7 @@ def test_tiles_leave_no_seam(rng, initial):
     assert_allclose(post.transform(image)[:480], post.transform(image[:500])[:480])
 
 
+@pytest.mark.slow
 def test_wide_window_needs_little_memory_beside_the_result(rng):
     image = rng.standard_normal((2048, 2048), "f4")
     post = PostFilter(size=65, noise_variance=1, n_jobs=2).fit(image)

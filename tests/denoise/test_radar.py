@@ -67,6 +67,7 @@ def test_additive_noise_gives_lees_filter(method, rng):
     assert_allclose(method(noise=noise).fit_transform(image), expected, atol=1e-9)
 
 
+@pytest.mark.slow
 @every
 @pytest.mark.parametrize("looks", [1, 4])
 @pytest.mark.parametrize("domain", ["intensity", "amplitude"])

@@ -42,7 +42,7 @@ def by_tiles(method, image):
 
 
 @filters
-@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("dtype", ["f4", pytest.param("f8", marks=pytest.mark.slow)])
 def test_it_gives_what_tiles_give(method, image, dtype, bands):
     image = image.astype(dtype)
     method, before = clone(method).fit(image), image.copy()
@@ -58,6 +58,7 @@ def test_each_image_of_a_stack_gets_its_own_result(image):
     assert_allclose(method.transform(stack), [by_tiles(method, x) for x in stack], rtol=1e-5)
 
 
+@pytest.mark.slow
 @filters
 def test_a_missing_pixel_does_not_spread_from_any_row(method, image):
     method = clone(method).fit(image)
@@ -69,6 +70,7 @@ def test_a_missing_pixel_does_not_spread_from_any_row(method, image):
         assert_allclose(result, by_tiles(method, holed), rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-25, 1e25])
 def test_squares_that_float32_cannot_hold_are_still_right(image, scale):
     method = skr.KuanFilter(noise=SPECKLE).fit(image)
@@ -83,6 +85,7 @@ def test_bad_pixels_are_still_refused(image, value, cause):
         method.transform(image)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [">f4", "f2", "u2"])
 def test_pixels_that_need_conversion_do_not_take_it(image, dtype, bands):
     method, stored = skr.LeeFilter().fit(image), image.astype(dtype)

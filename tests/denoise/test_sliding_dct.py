@@ -39,7 +39,9 @@ def one_pass(noisy, variances, pilot=None):
     return np.divide(total, weight, out=noisy.copy(), where=weight > 0)
 
 
-@pytest.mark.parametrize(("dtype", "tolerance"), [("f4", 2e-3), ("f8", 1e-9)])
+@pytest.mark.parametrize(
+    ("dtype", "tolerance"), [pytest.param("f4", 2e-3, marks=pytest.mark.slow), ("f8", 1e-9)]
+)
 @pytest.mark.parametrize("correlation", [None, CORRELATION], ids=["white", "correlated"])
 def test_kernel_matches_the_formula(rng, dtype, tolerance, correlation):
     noisy = rng.normal(skimage.data.camera()[150:177, 150:298], 10)
@@ -74,7 +76,7 @@ def blotchy(ndim, width=1.5):
         ((201, 403), "gaussian"),
         ((301, 403), blotchy(2)),
         ((3001,), blotchy(1)),
-        ((30, 21, 19), "gaussian"),
+        pytest.param((30, 21, 19), "gaussian", marks=pytest.mark.slow),
     ],
     ids=["white", "blotchy", "signal", "volume"],
 )
@@ -109,6 +111,7 @@ def test_caution_raises_only_weak_fine_frequencies(rng):
     assert_allclose(sliding_dct(noisy, white, caution=2), sliding_dct(noisy, white))
 
 
+@pytest.mark.slow
 def test_volume_beats_its_slices(rng):
     clean = 100 + 300 * ndimage.gaussian_filter(rng.normal(size=(20, 40, 40)), 2)
     noisy = rng.normal(clean, 10)
@@ -116,6 +119,7 @@ def test_volume_beats_its_slices(rng):
     assert psnr(clean, volume) > psnr(clean, slices) + 1
 
 
+@pytest.mark.slow
 def test_joint_color_beats_separate_channels(rng):
     clean = skimage.data.astronaut()[:256, 128:384]
     noisy = rng.normal(clean, 25)
@@ -140,6 +144,7 @@ def test_clean_image_is_practically_unchanged():
     assert psnr(clean, skr.SlidingDCTFilter().fit_transform(clean)) > 45
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "noisy", "clean"),
     [("real_microscopy/fmd/*", "raw1.png", "gt.png"), ("real_photo/*", "real.JPG", "mean.JPG")],

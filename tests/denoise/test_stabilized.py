@@ -26,6 +26,7 @@ FIELDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("member", MEMBERS)
 @pytest.mark.parametrize("field", FIELDS)
 def test_a_flat_field_keeps_its_level(member, field):

@@ -184,6 +184,7 @@ def test_geotiff_keeps_its_tags_and_masks_nodata(tif, maker):
         np.testing.assert_array_equal(after.asarray(), pixels)
 
 
+@pytest.mark.slow
 def test_every_sample_file_keeps_its_pixels_and_tags(data, tmp_path):
     sources = sorted((data / "formats").glob("*/*"))
     assert sources

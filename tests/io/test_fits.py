@@ -56,6 +56,7 @@ def test_blank_of_unsigned_pixels(source):
     assert restore(source)[0].read_bytes() == source.read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["i2", "u2"])
 @pytest.mark.parametrize("kind", ["ImageHDU", "CompImageHDU"])
 def test_other_hdus_are_kept(source, kind, dtype):
@@ -90,6 +91,7 @@ def test_color_becomes_planes(source, rng):
     np.testing.assert_array_equal(fits.getdata(source), np.moveaxis(pixels, -1, 0))
 
 
+@pytest.mark.slow
 def test_sample_galaxy(data, tmp_path):
     source, target = data / "formats" / "M51.fits", tmp_path / "out.fits"
     layout = Layout(read(source))

@@ -45,6 +45,7 @@ def test_color_model_is_kept(tmp_path, photo, mode):
     assert_same_photograph(tmp_path / "in.jpg", tmp_path / "out.jpg")
 
 
+@pytest.mark.slow
 def test_sample_photograph(data, tmp_path):
     source = data / "formats" / "exif_orientation6.jpg"
     write(tmp_path / source.name, read(source))

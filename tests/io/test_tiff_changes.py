@@ -24,6 +24,7 @@ def test_frame_axis_leaves_the_metadata(tmp_path, rng, axes, kind, dtype):
     np.testing.assert_array_equal(read(target).pixels, expected, strict=True)
 
 
+@pytest.mark.slow
 def test_every_sample_file_can_become_float32(data, tmp_path):
     for source in [*(data / "formats").glob("*/*"), *(data / "formats").glob("*.*")]:
         picture = read(source)

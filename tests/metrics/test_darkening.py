@@ -8,6 +8,7 @@ from skrestore.noise._model import channel_noises
 MODELS = [skr.SpeckleNoise(1), skr.SpeckleNoise(4), skr.SpeckleNoise(1, domain="amplitude")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS, ids=repr)
 @pytest.mark.parametrize("f", [np.positive, np.square, np.sqrt, np.log])
 def test_weighted_fall_is_the_covariance_with_the_noise(model, f, rng):
@@ -19,7 +20,11 @@ def test_weighted_fall_is_the_covariance_with_the_noise(model, f, rng):
 
 
 @pytest.mark.parametrize("model", MODELS, ids=repr)
-@pytest.mark.parametrize("method", [skr.LeeFilter(7), skr.SlidingDCTFilter()], ids=repr)
+@pytest.mark.parametrize(
+    "method",
+    [skr.LeeFilter(7), pytest.param(skr.SlidingDCTFilter(), marks=pytest.mark.slow)],
+    ids=repr,
+)
 def test_blind_score_under_speckle_is_near_the_true_one(model, method, clean):
     noisy = model.simulate(clean, random_state=0)
     method.set_params(noise=model).fit(noisy)

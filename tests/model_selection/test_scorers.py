@@ -49,6 +49,7 @@ def test_reference_must_be_given_and_match(pipe, clean, noisy, scorer):
         scorer(pipe, noisy, clean[1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scorer", [*REFERENCE_SCORERS, skr.sure_scorer, skr.blind_spot_scorer])
 def test_a_few_missing_pixels_hardly_move_a_score(pipe, clean, noisy, scorer):
     holed = noisy.copy()
@@ -115,6 +116,7 @@ def test_infinite_reference_and_bad_seed_are_refused(rng):
         skr.sure_scorer(lee, noisy, random_state=0.5)
 
 
+@pytest.mark.slow
 def test_automatic_deblurring_is_scored_as_its_step_is(clean):
     blur = skr.GaussianBlur(3)
     noisy = skr.GaussianNoise(0.1).simulate(blur.simulate(clean), random_state=0)

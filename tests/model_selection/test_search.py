@@ -19,6 +19,7 @@ SEARCHES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SEARCHES)
 def test_blind_choice_is_within_a_tenth_of_a_decibel_of_the_best(clean, noisy, name):
     blind, informed = (skr.tune(*SEARCHES[name], noisy, y) for y in (None, clean))
@@ -32,6 +33,7 @@ def test_split_scores_the_whole_image(clean, noisy):
     assert search.fit(noisy, clean).best_score_ == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("informed", [False, True])
 @pytest.mark.parametrize(
     "arrange",

@@ -52,6 +52,7 @@ def test_a_small_noisy_object_on_a_blank_ground_is_measured(rng):
     assert sigma_of(image) == pytest.approx(10, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_large_photograph_is_measured_from_a_sample(clean, rng):
     model = skr.estimate_noise(rng.normal(np.tile(clean, (6, 6)), 10))
     assert model.variance_**0.5 == pytest.approx(10, rel=0.03)
@@ -73,6 +74,7 @@ def test_correlated_noise_is_read_in_full(width, rng):
     assert "correlated by" in model.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize(("size", "tolerance"), [(3, 0.1), (5, 0.3)])
 def test_noise_left_by_a_median_filter_is_read_as_correlated(size, tolerance, seed):
@@ -105,6 +107,7 @@ def test_independent_channels_are_white(rng):
     assert skr.estimate_noise(rng.normal(size=(128, 128, 3))).correlation_ == "white"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("sigma", [0.1, 0.5, 2])
 @pytest.mark.parametrize("name", ["checkerboard", "shepp_logan_phantom"])
@@ -122,6 +125,7 @@ def test_a_drawing_has_no_noise(rng):
     assert sigma_of(drawing) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["shapes_lzw.tif", "shapes_lzw_palette.tif", "miniswhite-1c-1b.tiff"]
 )
@@ -129,6 +133,7 @@ def test_real_graphics_have_no_noise(data, name):
     assert not np.any(sigma_of(tifffile.imread(data / "formats/tiff" / name)))
 
 
+@pytest.mark.slow
 def test_texture_of_clean_photographs_is_seldom_taken_for_noise(data):
     sigmas = [sigma_of(iio.imread(path)) for path in sorted(data.glob("bsd68/*.png"))[:12]]
     assert np.median(sigmas) < 1.5
@@ -163,6 +168,7 @@ def test_errors_name_the_cause(options, message, rng):
         skr.estimate_noise(rng.normal(100, 5, (64, 64)), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repeats", [False, True])
 def test_long_list_is_measured_as_the_same_stack_is(rng, repeats):
     stack = np.ma.masked_greater(rng.normal(100, [3, 10, 20], (40, 48, 48, 3)), 170)

@@ -61,6 +61,7 @@ def test_named_region_gives_the_noise_whatever_lies_outside(truth, blind, rng):
         assert_same_sigma(blind.set_params(patch=patch).fit(frames), truth, 0.08)
 
 
+@pytest.mark.slow
 def test_repeats_see_through_texture_that_looks_like_noise(truth, blind, rng):
     scene = RAMP + rng.uniform(-15, 15, RAMP.shape)
     frames = truth.simulate(np.stack([scene, scene]), rng)
@@ -82,6 +83,7 @@ def test_missing_pixels_take_no_part(truth, blind, rng):
         assert_same_sigma(blind.fit(holed), truth, 0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PAIRS if name != "db"])
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
 def test_measurement_scales_with_the_image(truth, blind, factor):
@@ -95,6 +97,7 @@ def test_given_fields_are_kept(truth, rng):
     assert_array_equal(truth.fit(rng.uniform(1, 2, (64, 64))).variance_at(LEVELS), expected)
 
 
+@pytest.mark.slow
 def test_calibration_survives_clone_freezing_and_pickle(truth, blind, rng):
     noisy, other = truth.simulate(RAMP, 0), rng.uniform(1, 2, (64, 64))
     model = skr.estimate_noise(noisy, noise=blind)
@@ -108,6 +111,7 @@ def test_calibration_survives_clone_freezing_and_pickle(truth, blind, rng):
         assert_array_equal(used.variance_at(LEVELS), model.variance_at(LEVELS))
 
 
+@pytest.mark.slow
 def test_second_fit_forgets_the_first(truth, blind):
     first, second = truth.simulate(RAMP, 0), 3 * truth.simulate(RAMP, 1)
     expected = clone(blind).fit(second).variance_at(LEVELS)
@@ -212,6 +216,7 @@ class TestMethodsUnderEveryModel:
         slack = 0.15 * lee.noise_variance_
         assert lee.score(noisy) == pytest.approx(lee.score(noisy, RAMP), abs=slack)
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("scorer", [skr.sure_scorer, skr.blind_spot_scorer])
     def test_blind_scorers_prefer_smoothing_a_ramp(self, truth, scorer):
         noisy = truth.simulate(RAMP[:128], 0)

@@ -32,6 +32,7 @@ def test_correlated_single_look_beside_dark_water(power, domain, rng):
     assert np.ndim(model.correlation) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("power", "domain"), [(1, "amplitude"), (2, "intensity")])
 def test_sentinel_has_about_one_correlated_look(data, power, domain):
     for path in sorted(data.glob("real_sar/*.npy")):

@@ -116,6 +116,7 @@ def test_tuning_curve_has_a_sorted_line_for_each_other_setting():
     assert len(TuningCurveDisplay.from_search(search, "directional", ax=axes()).lines_) == 3
 
 
+@pytest.mark.slow
 def test_labels_are_never_mathtext():
     candidates = [{BAD_MATH: BAD_MATH, "b": BAD_MATH}, {BAD_MATH: None, "b": 1}]
     left, right = axes(1, 2)
@@ -152,6 +153,7 @@ def test_errors_name_the_cure():
         TuningCurveDisplay([{"size": 3}], [0], param_name="width").plot()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "image", "has_noise", "has_psf"),
     [
@@ -180,6 +182,7 @@ def test_report_holds_what_applies(estimator, image, has_noise, has_psf):
     assert figure.canvas.manager is None
 
 
+@pytest.mark.slow
 def test_report_is_a_png_whatever_the_title():
     image, file = noise(48, 48), io.BytesIO()
     search = skr.tune(skr.LeeFilter(), {"size": [3, 5]}, image)
@@ -189,6 +192,7 @@ def test_report_is_a_png_whatever_the_title():
         assert np.asarray(sheet.convert("L")).std() > 20
 
 
+@pytest.mark.slow
 def test_modules_import_without_matplotlib_and_drawing_names_the_extra():
     code = (
         "import sys; sys.modules['matplotlib'] = None\n"

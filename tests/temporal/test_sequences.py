@@ -84,6 +84,7 @@ def test_noise_alone_has_no_motion(rng):
     assert not skr.FrameAverage(motion="translation").fit(noisy).shifts_.any()
 
 
+@pytest.mark.slow
 def test_flow_follows_a_deformation(clean, rng):
     rows, columns = np.mgrid[40:168, 60:188].astype(float)
     bends = [[rows + a * np.sin(columns / 25), columns] for a in (0, 2, -2, 3)]
@@ -96,6 +97,7 @@ def test_flow_follows_a_deformation(clean, rng):
     assert dense > max(4, rigid + 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rule", "least"), [("median", 10), ("sigma_clip", 11.7)])
 def test_hot_pixels_leave_no_trace(clean, rng, rule, least):
     noisy = rng.normal(repeat(clean), 10)
@@ -105,6 +107,7 @@ def test_hot_pixels_leave_no_trace(clean, rng, rule, least):
     assert gain(result, clean, 10) > least
 
 
+@pytest.mark.slow
 def test_hot_pixels_of_the_sensor_do_not_hold_the_frames_still(clean, rng):
     shifts = np.vstack([[0, 0], rng.uniform(-8, 8, (8, 2))])
     noisy = rng.normal(shake(clean, shifts), 10)
@@ -129,6 +132,7 @@ def test_amplitudes_are_combined_as_intensities(rng, rule):
         assert_allclose(result**2, np.mean(amplitudes**2, axis=0))
 
 
+@pytest.mark.slow
 def test_five_radar_views_give_three_looks(data):
     views = [np.load(path) for path in sorted(data.glob("real_sar/s1_ramb_*"))]
     average = skr.FrameAverage()
@@ -137,6 +141,7 @@ def test_five_radar_views_give_three_looks(data):
     assert np.quantile(blocks.mean(axis=(1, 3)) ** 2 / blocks.var(axis=(1, 3)), 0.75) > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contrast", [30, 100])
 def test_moving_object_is_kept_and_leaves_no_ghost(clean, rng, contrast):
     scene = repeat(clean[40:168, 60:188], 12)
@@ -152,6 +157,7 @@ def test_moving_object_is_kept_and_leaves_no_ghost(clean, rng, contrast):
     assert (result - scene)[where].mean() > 0.85 * contrast
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("motion", ["translation", "flow"])
 def test_filter_follows_a_pan(clean, rng, motion):
     views = np.array([clean[50:130, 60 + 9 * i : 140 + 9 * i] for i in range(6)])
@@ -169,6 +175,7 @@ def test_filter_matches_its_formula(stack):
     assert_allclose(method.fit_transform(stack), expected)
 
 
+@pytest.mark.slow
 def test_mean_streams_a_memory_mapped_stack(tmp_path, rng):
     np.save(tmp_path / "stack.npy", rng.integers(0, 255, (300, 256, 256), np.uint8))
     mapped = np.load(tmp_path / "stack.npy", mmap_mode="r")
@@ -180,6 +187,7 @@ def test_mean_streams_a_memory_mapped_stack(tmp_path, rng):
     assert_allclose(result, mapped.mean(axis=0), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_median_in_bands_is_the_median(rng):
     noisy = rng.normal(size=(9, 400, 400))
     assert_allclose(skr.FrameAverage("median").fit_transform(noisy), np.median(noisy, axis=0))
@@ -225,6 +233,7 @@ def test_signals_and_volumes(method, rng, shape):
     assert method.set_params(spatial_ndim=len(shape)).fit_transform(noisy).std() < 8
 
 
+@pytest.mark.slow
 def test_units_and_layout_do_not_matter(method, stack):
     stack = stack.round().clip(0)
     stack.flags.writeable = False
@@ -237,6 +246,7 @@ def test_units_and_layout_do_not_matter(method, stack):
     assert_allclose(small, expected, atol=0.05)
 
 
+@pytest.mark.slow
 def test_threads_do_not_matter(method, stack, monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     stack = np.pad(stack, [(0, 0), (0, 250), (0, 250)], "symmetric")  # Small frames get one thread.
@@ -260,6 +270,7 @@ def test_single_frame_and_constant_come_back(method, stack):
     assert method.noise_variance_ == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("motion", [None, "translation", "flow"])
 def test_transform_takes_any_size(method, stack, motion):
     method.fit(stack).set_params(motion=motion, channel_axis=None)
@@ -289,6 +300,7 @@ def test_bad_input_is_refused(method, stack):
 # With scikit-learn
 
 
+@pytest.mark.slow
 def test_pipeline_with_denoisers_before_and_after(clean, rng):
     scene = clean[:96, :96]
     noisy = rng.normal(repeat(scene, 4), 25)
@@ -301,6 +313,7 @@ def test_pipeline_with_denoisers_before_and_after(clean, rng):
         assert gain(make_pipeline(*steps).fit(noisy).transform(noisy), scene, 25) > alone + 2
 
 
+@pytest.mark.slow
 def test_searches_take_a_list_of_stacks(clean, rng):
     scene = clean[:96, :96]
     noisy, grid = rng.normal(repeat(scene, 7), 25), {"combine": ["median", "mean"]}
@@ -313,6 +326,7 @@ def test_searches_take_a_list_of_stacks(clean, rng):
         assert search.best_params_ == {"n_frames": 7}
 
 
+@pytest.mark.slow
 def test_blind_score_estimates_the_true_score(method, clean, rng):
     truth = repeat(clean[40:168, 60:188], 4)
     noisy = rng.normal(truth, 10)
