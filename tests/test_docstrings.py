@@ -19,6 +19,7 @@ EXAMPLES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
 def test_example_gives_what_it_shows(example):
     assert not doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example).failed

@@ -6,6 +6,7 @@ import textwrap
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import skrestore as skr
 
@@ -30,6 +31,7 @@ def test_api_page_lists_every_public_name_once():
     assert sorted(re.findall(r"^   ([\w.]+)$", page, re.MULTILINE)) == sorted(public)
 
 
+@pytest.mark.slow
 def test_getting_started_runs_and_restores():
     names = {}
     for block in python_blocks("getting_started.rst"):

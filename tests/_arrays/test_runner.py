@@ -101,22 +101,22 @@ def signed(tile):
 
 
 STEPS = [
-    Operation(skewed((2, -1)), (2, 1), pixels=64),
-    Operation(signed, (0, 0), period=4, pixels=64),
-    Operation(smoother((1, 3), "reflect"), (1, 3), padded=False, pixels=64),
+    Operation(skewed((2, -1)), (2, 1), pixels=2000),
+    Operation(signed, (0, 0), period=4, pixels=2000),
+    Operation(smoother((1, 3), "reflect"), (1, 3), padded=False, pixels=2000),
 ]
 
 
 @pytest.mark.parametrize("kind", ["image", "holes", "stack", "dask"])
 def test_chain_gives_in_tiles_what_its_steps_give_in_turn(rng, kind):
-    X = rng.normal(size=(5, 9, 8, 2) if kind == "stack" else (210, 190))
+    X = rng.normal(size=(5, 9, 8, 2) if kind == "stack" else (700, 40))
     if kind in ("holes", "dask"):
-        X[rng.random(X.shape) < 0.05] = X[100:112, 90:104] = np.nan
+        X[rng.random(X.shape) < 0.05] = X[295:307, 20:34] = X[170:182, 5:19] = np.nan
     expected = X
     for step in STEPS:
         expected = tiled(expected, replace(step, pixels=10**6))
     steps = [replace(step, pixels=10**5) for step in STEPS] if kind == "stack" else STEPS
-    result = tiled(da.from_array(X, 101) if kind == "dask" else X, chain(steps))
+    result = tiled(da.from_array(X, 301) if kind == "dask" else X, chain(steps))
     assert_allclose(result, expected, atol=1e-10)
 
 

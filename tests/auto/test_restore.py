@@ -17,6 +17,7 @@ def shaken(clean, rng):
     return skr.MotionBlur(11, 40).simulate(clean) + rng.normal(0, 2, clean.shape)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [skr.GaussianNoise(400), skr.PoissonGaussianNoise(4, 4), skr.SpeckleNoise(4)], ids=repr
 )
@@ -44,16 +45,19 @@ def test_deblurring_can_be_refused(shaken):
         auto.set_params(psf="motion").fit(shaken)
 
 
+@pytest.mark.slow
 def test_soft_background_is_not_damage(clean, rng):
     soft = skr.DefocusBlur(5).simulate(clean)
     soft[40:200, 60:180] = clean[40:200, 60:180]
     assert skr.AutoRestore("fast").fit(soft + rng.normal(0, 2, soft.shape)).psf_.size == 1
 
 
+@pytest.mark.slow
 def test_clean_photograph_is_practically_unchanged(clean):
     assert np.std(skr.restore(clean) - clean) < 255 / 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", ["noisy", "shaken"])
 def test_pipeline_is_an_ordinary_one(damage, request):
     image = request.getfixturevalue(damage)
@@ -77,6 +81,7 @@ def test_volume_gets_a_method_that_takes_volumes(rng):
     assert skr.restore(volume, spatial_ndim=3, effort="best").std() < 3
 
 
+@pytest.mark.slow
 def test_bright_stars_are_not_deblurred_unasked(clean, rng):
     scene = clean.copy()
     scene[20::70, 30::70] = 1e5

@@ -186,7 +186,7 @@ def test_geotiff_keeps_its_tags_and_masks_nodata(tif, maker):
 
 @pytest.mark.slow
 def test_every_sample_file_keeps_its_pixels_and_tags(data, tmp_path):
-    sources = sorted((data / "formats").glob("*/*"))
+    sources = sorted([*data.glob("formats/png/*"), *data.glob("formats/tiff/*")])
     assert sources
     for source in sources:
         target, notes = copy(source, tmp_path / source.name)

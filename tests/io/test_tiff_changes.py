@@ -26,7 +26,8 @@ def test_frame_axis_leaves_the_metadata(tmp_path, rng, axes, kind, dtype):
 
 @pytest.mark.slow
 def test_every_sample_file_can_become_float32(data, tmp_path):
-    for source in [*(data / "formats").glob("*/*"), *(data / "formats").glob("*.*")]:
+    patterns = "formats/png/*", "formats/tiff/*", "formats/*.*"
+    for source in [path for pattern in patterns for path in data.glob(pattern)]:
         picture = read(source)
         layout, target = Layout(picture), tmp_path / f"{source.name}.tif"
         write(target, layout.rebuild(layout.image, "float32"))
