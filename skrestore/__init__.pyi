@@ -2,6 +2,7 @@ from . import compat as compat
 from . import metrics as metrics
 from . import plot as plot
 from ._versions import show_versions as show_versions
+from ._warnings import RestorationWarning as RestorationWarning
 from .auto._restore import AutoRestore as AutoRestore
 from .auto._restore import restore as restore
 from .blur._estimate import estimate_blur as estimate_blur

@@ -10,6 +10,9 @@ from ._arrays.images import Images, read_images
 from ._parameters import Rules
 from ._public import EXPORTS, describe_shared, public
 
+# What only a method with the parameter ``noise`` measures.
+_WITH_NOISE = "noise_", "noise_variance_", "_spread", "_border"
+
 
 class Estimator(BaseEstimator):
     """Base class of every estimator here. A class adds to the tables of those it derives from.
@@ -102,7 +105,7 @@ def check_dimensions(estimator: Estimator) -> None:
 
 def stored_rules(estimator: Estimator) -> Rules:
     """The names in its calibration, and their rules."""
-    lacking = () if hasattr(estimator, "noise") else ("noise_", "noise_variance_")
+    lacking = () if hasattr(estimator, "noise") else _WITH_NOISE
     return {name: rule for name, rule in estimator._stored.items() if name not in lacking}
 
 

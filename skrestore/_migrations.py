@@ -26,7 +26,6 @@ _MOVED_MODULES = {
 }
 
 _RENAMED_IN_2 = {
-    "AutoRestore": {"_why_not_deblurred": "_blur_finding"},
     "Denoiser": {"_leftover": "_residual_noise"},
     "EdgeAdaptiveDeconvolution": {"_models": "_markov_models"},
     "NonLocalFilter": {"_levels": "_median_levels"},
@@ -62,10 +61,17 @@ def _from_1_to_2(classes: set[str], state: dict[str, Any], parameters: dict[str,
         state.update({new: state.pop(old) for old, new in renamed.items() if old in state})
         for name in _DROPPED_IN_2.get(cls, ()):
             state.pop(name, None)
+    if "AutoRestore" in classes and "_why_not_deblurred" in state:
+        reason = state.pop("_why_not_deblurred")
+        state["_findings"] = [] if state["pipeline_"].steps[-1][0] == "deblur" else [reason]
+        state["_is_nonnegative"] = False
+    if "Restorer" in classes and "noise_" in state:
+        state.update(_spread=None, _border=None)  # Neither was measured.
     if "Deconvolver" in classes and "_units" in state:
         rows = zip(state.pop("_units"), state.pop("_spectra"), state.pop("_ceilings"), strict=True)
         state["_scenes"] = [
             {"sigma": sigma, "spectrum": spectrum, "saturation": None if top == math.inf else top}
+            | {"unexplained": 0.0}
             for sigma, spectrum, top in rows
         ]
         strength = float(parameters["strength"]) or math.inf

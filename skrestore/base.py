@@ -18,7 +18,9 @@ from ._estimator import Estimator
 from ._parameters import Rules, each, instance_of, integer, number, optional, per_axis
 from .metrics._pooled import pooled_error
 from .metrics._risk import denoising_risk
+from .noise._calibration import checked, spread_of
 from .noise._channel import Additive, ChannelNoise, Noises
+from .noise._constant import border_rule, sparing, without_border
 from .noise._estimate import fit_noise, mean_variances
 from .noise._model import NoiseModel, channel_noises
 from .noise._stabilize import for_any_noise, measure_residual_noise
@@ -33,6 +35,8 @@ class Restorer(TransformerMixin, Estimator):
         "n_channels_in_": integer(1),
         "noise_": instance_of(NoiseModel),
         "noise_variance_": each(instance_of(float)),
+        "_spread": optional(number(0)),
+        "_border": optional(border_rule),
     }
     size: Any
 
@@ -66,6 +70,9 @@ class Restorer(TransformerMixin, Estimator):
         images.check_if_small()
         self.n_channels_in_ = n_channels = images.n_channels
         if hasattr(self, "noise"):
+            self._spread: float | None = spread_of(images)
+            images = without_border(images, thread_count(self.n_jobs))
+            self._border = images.border
             self.noise_ = self._fit_noise(images)
             variances = mean_variances(images, self._noises(n_channels))
             self.noise_variance_ = images.per_channel(variances)
@@ -90,6 +97,7 @@ class Restorer(TransformerMixin, Estimator):
         """
         check_is_fitted(self)
         images = self._read(X)
+        images = checked(images, self._noises(images.n_channels), getattr(self, "_spread", None))
         return run_on_images(self.operation(images.n_channels), images, thread_count(self.n_jobs))
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -116,7 +124,8 @@ class Restorer(TransformerMixin, Estimator):
 
         :meta private:
         """
-        return copy.copy(self)._operation(self._noises(n_channels))
+        operation = copy.copy(self)._operation(self._noises(n_channels))
+        return sparing(operation, getattr(self, "_border", None))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -679,9 +679,7 @@ def test_constant_or_saturated_half_does_not_hide_the_noise(estimator, rng, leve
     image = rng.normal(100, 10, (96, 96))
     image[:, 45:] = level
     assert np.isfinite(estimator.fit_transform(image)).all()
-    # Speckle's variance is a mean over all pixels, the constant ones too.
-    expected = np.sqrt(np.mean(image**2)) / 10 if expects_speckle(estimator) else 10
-    assert np.sqrt(estimator.noise_variance_) == pytest.approx(expected, rel=0.06)
+    assert np.sqrt(estimator.noise_variance_) == pytest.approx(10, rel=0.06)
 
 
 @every(Denoiser)

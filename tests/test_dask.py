@@ -183,3 +183,10 @@ def test_result_has_even_chunks_and_so_goes_to_zarr(frame, tmp_path):
     assert result.chunks == ((76, 76, 8), (216, 216, 5))
     result.to_zarr(tmp_path / "result.zarr")
     assert_allclose(da.from_zarr(tmp_path / "result.zarr"), step.transform(frame), atol=1e-6)
+
+
+def test_lazy_result_outlives_a_change_of_parameters(frame):
+    median = skr.MedianFilter().fit(frame)
+    expected, result = median.transform(frame), median.transform(da.from_array(frame, 100))
+    median.set_params(size=1)
+    assert_array_equal(result.compute(), expected)

@@ -19,7 +19,7 @@ REQUIRED = {"denoiser": skr.LeeFilter(), "estimators": [skr.LeeFilter()], "func"
 SIZED = [
     (member, name)
     for member in (getattr(skr, name) for name in skr.__all__)
-    if inspect.isclass(member)
+    if hasattr(member, "get_params")
     for name in inspect.signature(member).parameters
     if name in SIZES
 ]

@@ -18,6 +18,9 @@ import skrestore as skr
 from skrestore._estimator import dimensions_of
 from skrestore.temporal._base import SequenceRestorer
 
+# Any image meets any PSF here, and any calibration.
+pytestmark = pytest.mark.filterwarnings("ignore::skrestore.RestorationWarning")
+
 EXAMPLES = int(os.environ.get("SKRESTORE_EXAMPLES", 15))
 
 CLASSES = [member for name in skr.__all__ if inspect.isclass(member := getattr(skr, name))]

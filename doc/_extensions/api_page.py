@@ -29,6 +29,7 @@ HEADINGS = {
     "plot": "Plots",
     "saving": "Saving and loading",
     "compat": "In place of scikit-image and SciPy",
+    "_warnings": "Warnings",
     "_versions": "Reporting a problem",
 }
 NAMESPACES = [skrestore, skrestore.metrics, skrestore.compat, skrestore.plot]

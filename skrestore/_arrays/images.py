@@ -117,6 +117,7 @@ class Images:
 
     batches: Sequence[Batch]
     container: type | None = None
+    border: Any = None  # A constant border that has been made missing, for fit.
 
     @classmethod
     def of(cls, images: Iterable[Array], has_channels: bool) -> "Images":

@@ -1,5 +1,8 @@
 """Measure, choose, restore."""
 
+import copy
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -7,29 +10,39 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays.compose import chain
-from .._arrays.images import Images
-from .._arrays.operation import Operation
-from .._parameters import Rules, instance_of, one_of
+from .._arrays.images import Array, Images
+from .._arrays.operation import Operation, Tile
+from .._arrays.threads import thread_count
+from .._parameters import Rules, boolean, instance_of, one_of
 from .._public import public
+from .._warnings import held_back, warn
 from ..base import Restorer
 from ..blur._estimate import weigh_blur
-from ..blur._model import BlurModel
+from ..blur._model import BlurModel, check_psf
 from ..blur._parametric import GaussianBlur
+from ..blur._repair import repaired
+from ..deblur._edge_adaptive import EdgeAdaptiveDeconvolution
 from ..deblur._plug_and_play import PlugAndPlayDeconvolution
+from ..deblur._richardson_lucy import RichardsonLucy
 from ..deblur._wiener import WienerDeconvolution
+from ..denoise._lee import LeeFilter
 from ..denoise._nonlocal import NonLocalFilter
 from ..denoise._sliding_dct import SlidingDCTFilter
 from ..model_selection._scorers import sure_scorer
+from ..noise._calibration import is_stated
 from ..noise._channel import Noises
 from ..noise._estimate import fit_noise
 from ..noise._fields import filled
 from ..noise._model import NoiseModel
 from ..noise._speckle import SpeckleNoise
+from ._trial import Trial
 
 # weigh_blur reports a blur above 1. Wrong deblurring does real harm, so more is asked here.
 _SOME_EVIDENCE, _CLEAR_EVIDENCE = 1.0, 1.5
 # "balanced" turns to faster methods when one image holds more values than this.
 _MOST_VALUES_TO_DENOISE_SLOWLY, _MOST_VALUES_TO_DEBLUR_SLOWLY = 1 << 24, 1 << 21
+# On Set12, the non-local steps of plug-and-play leave this share of the sliding DCT's error.
+_FINE_SHARE = 0.95
 
 
 def _pipeline_rule(name: str, value: Any) -> None:
@@ -79,7 +92,11 @@ class AutoRestore(Restorer):
         "effort": one_of("fast", "balanced", "best"),
         "deblur": one_of("auto", True, False),
     }
-    _stored: ClassVar[Rules] = {"pipeline_": _pipeline_rule, "_blur_finding": instance_of(str)}
+    _stored: ClassVar[Rules] = {
+        "pipeline_": _pipeline_rule,
+        "_findings": instance_of(list),
+        "_is_nonnegative": boolean,
+    }
 
     def __init__(
         self,
@@ -100,18 +117,20 @@ class AutoRestore(Restorer):
         super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def summary(self) -> str:
-        """Say in plain words what `fit` found and what `transform` does.
+        """Say in plain words what `fit` found, what it tried, and what `transform` does.
 
         Returns
         -------
         text : str
-            One line each for the noise, the blur and the method.
+            One line each for the noise, the blur and the method, with the reasons in between.
         """
         check_is_fitted(self)
         name, step = self.pipeline_.steps[-1]
-        blur = self.blur_.summary() if name == "deblur" else self._blur_finding
         action = "Deblurred and denoised" if name == "deblur" else "Denoised"
-        return f"{self.noise_.summary()}\n{blur}\n{action} with {type(step).__name__}."
+        is_idle = self.strength and not step.strength
+        done = "Left as it is." if is_idle else f"{action} with {type(step).__name__}."
+        blur = [self.blur_.summary()] if name == "deblur" else []
+        return "\n".join([self.noise_.summary(), *blur, *self._findings, done])
 
     def _fit_noise(self, images: Images) -> NoiseModel:
         if self.psf is not None and not self.deblur:
@@ -119,16 +138,89 @@ class AutoRestore(Restorer):
         return fit_noise(images, self.noise, self.noise_variance, blurred=self.psf is not None)
 
     def _fit(self, images: Images) -> None:
-        psf, noise, self._blur_finding = self.psf, self.noise_, "Blur was not looked for."
+        self._findings: list[str] = []
+        psf, noise, step = self.psf, self.noise_, None
         if psf is None and self._looks_for_blur(images, noise):
             psf, noise = self._find_blur(images, noise)
-        names = "strength", "spatial_ndim", "channel_axis", "n_jobs"
-        size = max(batch.data[0].size for batch in images.batches)
-        step = self._denoiser(size) if psf is None else self._deconvolver(size).set_params(psf=psf)
-        step.set_params(noise=noise, **{name: getattr(self, name) for name in names}).fit(images)
-        self.pipeline_ = Pipeline([("denoise" if psf is None else "deblur", step)])
+        elif psf is None:
+            self._findings.append("Blur was not looked for.")
+        elif isinstance(psf, np.ndarray | list | tuple):
+            psf, faults = repaired(check_psf(psf, images.ndim))
+            for fault in faults:
+                self._report(f"{fault.cause} That was repaired. To be rid of this: {fault.cure}")
+        if psf is not None:
+            step = self._deblurring(images, psf, noise)
+        name, step = ("deblur", step) if step else ("denoise", self._denoising(images, noise))
+        self.pipeline_ = Pipeline([(name, step)])
         self.noise_, self.noise_variance_ = step.noise_, step.noise_variance_
+        is_light = not any(noise.is_additive for noise in self._noises(images.n_channels))
+        self._is_nonnegative = is_light and bool(np.nanmin(images.sample_pixels(), initial=0) >= 0)
         self._derive()
+
+    def _report(self, problem: str) -> None:
+        self._findings.append(problem)
+        warn(problem, problem)
+
+    def _fitted(self, method: Restorer, images: Images, **params: Any) -> Restorer:
+        names = "strength", "spatial_ndim", "channel_axis", "n_jobs"
+        shared = {name: getattr(self, name) for name in names}
+        return method.set_params(**shared | params).fit(images)
+
+    def _deblurring(self, images: Images, psf: Any, noise: NoiseModel) -> Restorer | None:
+        """The deconvolver that does best in a trial and passes the checks, if one does."""
+        is_asked = self.psf is not None or self.deblur is True
+        with held_back() as misfits:
+            wiener = self._fitted(WienerDeconvolution(psf), images, noise=noise)
+        if "psf" in misfits:
+            report = self._report if is_asked else self._findings.append
+            report(f"{misfits['psf']} It was not deblurred.")
+            return None
+        if "noise" in misfits and is_stated(self.noise, self.noise_variance):
+            self._report(misfits["noise"])
+        trial = Trial.on(images, noise, wiener.psf_, thread_count(self.n_jobs))
+        with held_back():
+            methods = [self._fitted(m, images, psf=psf, noise=noise) for m in self._rivals(images)]
+        if methods:
+            hasty, shares = zip(*map(_in_haste, methods), strict=True)
+            ratios = np.multiply(trial.error_ratios(hasty), shares).tolist()
+            names = (type(method).__name__ for method in methods)
+            listed = ", ".join(f"{name} {r:.2f}" for name, r in zip(names, ratios, strict=True))
+            self._findings.append(f"The error in a trial, where doing nothing gives 1: {listed}.")
+            ranked = sorted(zip(ratios, range(len(methods)), strict=True))
+            methods = [methods[index] for ratio, index in ranked if ratio < 1]
+        step = self._first_sound([*methods, wiener], trial)
+        if step is None and is_asked:
+            self._report("No deconvolution gave a sound result, so none was done. Check the PSF.")
+        return step
+
+    def _rivals(self, images: Images) -> list[Restorer]:
+        if self.effort == "fast":
+            return []
+        rivals: list[Restorer] = [EdgeAdaptiveDeconvolution()]
+        if images.ndim < 3:  # In volumes it takes ten times as long, and has not been seen to win.
+            is_slow = self._takes_time(images, _MOST_VALUES_TO_DEBLUR_SLOWLY)
+            rivals.insert(0, PlugAndPlayDeconvolution(None if is_slow else SlidingDCTFilter()))
+        if np.nanmin(images.sample_pixels(), initial=0) >= 0:
+            rivals.append(RichardsonLucy())
+        return rivals
+
+    def _denoising(self, images: Images, noise: NoiseModel) -> Restorer:
+        methods: list[Restorer] = [SlidingDCTFilter(), LeeFilter()]
+        if self.spatial_ndim == 2 and self._takes_time(images, _MOST_VALUES_TO_DENOISE_SLOWLY):
+            methods.insert(0, NonLocalFilter())
+        trial = Trial.on(images, noise, np.ones((1,) * images.ndim), thread_count(self.n_jobs))
+        step = self._first_sound((self._fitted(m, images, noise=noise) for m in methods), trial)
+        if step is None:
+            self._report("No denoiser gave a sound result. Name the noise, or a flat patch.")
+        return step or self._fitted(LeeFilter(), images, noise=noise, strength=0)
+
+    def _first_sound(self, methods: Iterable[Restorer], trial: Trial) -> Restorer | None:
+        for method in methods:
+            # A user who asks for more smoothing than the noise calls for is not to be overruled.
+            if self.strength > 1 or (fault := trial.fault(method)) is None:
+                return method
+            self._findings.append(f"{type(method).__name__} was passed over, since {fault}.")
+        return None
 
     def _derive(self) -> None:
         blur: Any = getattr(self.pipeline_[-1], "blur_", GaussianBlur(0.0))
@@ -136,7 +228,13 @@ class AutoRestore(Restorer):
         self.psf_ = self.blur_.psf_
 
     def _operation(self, noises: Noises) -> Operation:
-        return chain([step.operation(len(noises)) for _, step in self.pipeline_.steps])
+        steps = chain([step.operation(len(noises)) for _, step in self.pipeline_.steps])
+
+        def nonnegative(tile: Tile) -> Array:
+            lowest = np.minimum(tile.data, 0)
+            return np.maximum(steps(tile), lowest)
+
+        return replace(steps, apply=nonnegative, shortcut=None) if self._is_nonnegative else steps
 
     def _risk(self, images: Images) -> float:
         return -sure_scorer(self, images)
@@ -154,40 +252,26 @@ class AutoRestore(Restorer):
             beneath = fit_noise(images, self.noise, self.noise_variance, blurred=True)
         blur, evidence = weigh_blur(images, lambda: beneath)
         if evidence <= _SOME_EVIDENCE:
-            self._blur_finding = "No blur was found."
+            self._findings.append("No blur was found.")
             return None, noise
         if evidence <= _CLEAR_EVIDENCE and self.deblur == "auto":
-            self._blur_finding = "There may be blur, but it is too unclear to remove unasked."
-            return None, beneath
-        if self.deblur == "auto" and _has_glaring_points(images):
-            self._blur_finding = (
-                "There is blur, but very bright points would ring. Try RichardsonLucy."
-            )
+            self._findings.append("There may be blur, but it is too unclear to remove unasked.")
             return None, beneath
         # The family and not the fitted model: a step that fits its PSF allows for the error in it.
         return type(blur)(), beneath
 
-    def _takes_time(self, size: int, most: int) -> bool:
+    def _takes_time(self, images: Images, most: int) -> bool:
+        size = max(batch.data[0].size for batch in images.batches)
         return self.effort == "best" or (self.effort == "balanced" and size <= most)
 
-    def _denoiser(self, size: int) -> Restorer:
-        if self.spatial_ndim == 2 and self._takes_time(size, _MOST_VALUES_TO_DENOISE_SLOWLY):
-            return NonLocalFilter()
-        return SlidingDCTFilter()
 
-    def _deconvolver(self, size: int) -> Restorer:
-        if self._takes_time(size, _MOST_VALUES_TO_DEBLUR_SLOWLY):
-            return PlugAndPlayDeconvolution()
-        if self.effort == "balanced":
-            return PlugAndPlayDeconvolution(SlidingDCTFilter())
-        return WienerDeconvolution()
-
-
-def _has_glaring_points(images: Images) -> bool:
-    """Whether a few pixels, such as stars, stand far above the range of all the others."""
-    values = np.concatenate([crop[~np.isnan(crop)] for crop in images.crops()])
-    low, high = np.quantile(values, [0.01, 0.99])
-    return bool(values.max() - high > 5 * (high - low))
+def _in_haste(method: Restorer) -> tuple[Restorer, float]:
+    """A cheaper likeness of a method, and the share of its error that the method has."""
+    if not isinstance(method, PlugAndPlayDeconvolution) or len(method.denoisers_) == 1:
+        return method, 1.0
+    method = copy.copy(method)
+    method.denoisers_ = method.denoisers_[:1]
+    return method, _FINE_SHARE
 
 
 @public

@@ -64,22 +64,22 @@ class BlurModel(FieldModel):
         results = [batch.empty_result() for batch in images.batches]
         for batch, result in zip(images.batches, results, strict=True):
             for index in np.ndindex(result.shape[:2]):
-                result[index] = _blurred(batch.read(index, np.float64), kernel)
+                result[index] = blurred(batch.read(index, np.float64), kernel)
         return images.give_back(results)
 
 
-def _blurred(plane: Array, kernel: Array) -> Array:
+def blurred(plane: Array, kernel: Array) -> Array:
     if kernel.size == 1:
         return plane
     missing = np.isnan(plane)
     fill_missing(plane, max(kernel.shape))
     padded = np.pad(plane, [((n - 1) // 2, n // 2) for n in kernel.shape], "symmetric")
-    blurred: Array = signal.fftconvolve(padded, kernel, "valid")
+    result: Array = signal.fftconvolve(padded, kernel, "valid")
     if kernel.min() >= 0:
         # Rounding in the FFT must not turn a black background negative.
-        blurred = blurred.clip(plane.min(), plane.max())
-    blurred[missing] = np.nan
-    return blurred
+        result = result.clip(plane.min(), plane.max())
+    result[missing] = np.nan
+    return result
 
 
 def check_psf(array: Any, ndim: int) -> Array:

@@ -167,7 +167,9 @@ def _inspect_parser() -> argparse.ArgumentParser:
     parser.add_argument("paths", type=Path, nargs="+", metavar="INPUT", help="files or folders")
     parser.add_argument("--json", action="store_true", help="print a list with one object per file")
     _add_noise(parser)
-    parser.add_argument("--blur", type=str.lower, choices=BLURS, help="measure this kind of blur")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--blur", type=str.lower, choices=BLURS, help="measure this kind of blur")
+    add("--psf", type=Path, metavar="FILE", help="check this PSF against the image")
     _add_reading(parser)
     return parser
 

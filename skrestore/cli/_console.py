@@ -23,6 +23,7 @@ class Console:
     def __init__(self, n_files: int, *, quiet: bool = False) -> None:
         self.n_failed = 0
         self.last_error = ""
+        self.last_warnings: list[str] = []
         self._n_files, self._n_done, self._quiet = n_files, 0, quiet
         self._bar: Any = None
 
@@ -58,8 +59,14 @@ class Console:
     @contextmanager
     def attempt(self, verb: str, path: Path) -> Iterator[None]:
         """Work on one file. Its warnings become notes, and its failure does not stop the rest."""
+        self.last_warnings = []
+
+        def show(message: object, *_: object, **__: object) -> None:
+            self.last_warnings.append(str(message))
+            self.note(path, str(message))
+
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: self.note(path, str(message))
+            warnings.showwarning = show
             try:
                 yield
             except BrokenPipeError:

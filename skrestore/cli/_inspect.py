@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..auto._restore import AutoRestore
 from ..blur._estimate import estimate_blur
+from ..blur._freeform import FreeformBlur
 from ..io._errors import explained
 from ..io._files import read
 from ..io._layout import Layout
 from ._console import Console
-from ._damage import blur_model, is_planar, measure_noise
+from ._damage import blur_model, is_planar, measure_noise, read_psf
 from ._plan import list_images
 
 _NOT_MEASUREMENTS = ("patch", "spatial_ndim", "channel_axis")
@@ -27,7 +29,8 @@ def run(arguments: argparse.Namespace) -> int:
             with console.attempt("inspect", path):
                 console.progress(f"Measuring {path.name}", 0)
                 record = _inspect(path, arguments, console)
-            records.append(record or {"file": str(path), "error": console.last_error})
+            record = record or {"file": str(path), "error": console.last_error}
+            records.append(record | {"warnings": console.last_warnings})
     if arguments.json:
         # A file to a line: indented, one table of correlations would take hundreds.
         lines = (json.dumps(_as_json(record), allow_nan=False) for record in records)
@@ -38,14 +41,21 @@ def run(arguments: argparse.Namespace) -> int:
 def _inspect(path: Path, arguments: argparse.Namespace, console: Console) -> dict[str, Any]:
     picture = read(path, max_pixels=arguments.max_pixels)
     model = None if arguments.blur is None else blur_model(arguments.blur)
+    psf = read_psf(arguments.psf, arguments.max_pixels) if arguments.psf else None
     with explained("inspect", path):
-        ndim = 2 if is_planar(model) else None
+        ndim = 2 if is_planar(model) or is_planar(psf) else None
         layout = Layout(picture, nodata=arguments.nodata, spatial_ndim=ndim)
     noise = measure_noise(layout.image, layout, arguments.noise, arguments.patch)
+    if psf is not None:
+        model = FreeformBlur(kernel=psf)
     if model is None:
         blur = estimate_blur(layout.image, **layout.axes_parameters)
     else:
         blur = model.set_params(**layout.axes_parameters).fit(layout.image)
+    # Its warnings are those that a restoration would give.
+    given = psf if psf is not None or model is None else blur
+    auto = AutoRestore("fast", given is not None, psf=given, noise=noise, **layout.axes_parameters)
+    auto.fit(layout.image)
     console.say(f"{path}: {picture.describe()}\n  {noise.summary()}\n  {blur.summary()}")
     return {
         "file": str(path),

@@ -19,6 +19,7 @@ from ..noise._fields import filled, open_fields
 from ..noise._gaussian import GaussianNoise
 from ..noise._model import NoiseModel, channel_covariance, channel_noises
 from ._forward import GAPS, MOST_FITTED_PIXELS, ForwardModel, Scene, filled_tile
+from ._misfit import warn_of_misfit
 from ._problem import Problem
 from ._risk import deconvolution_risk
 
@@ -41,7 +42,10 @@ class Deconvolver(Restorer):
         "blur_": instance_of(BlurModel),
         "_psf_error": number(0),
         "_scenes": records(
-            sigma=number(0, above=True), spectrum=finite_array, saturation=optional(number())
+            sigma=number(0, above=True),
+            spectrum=finite_array,
+            saturation=optional(number()),
+            unexplained=number(0),
         ),
     }
     _gaps: ClassVar[dict[int, int]] = GAPS
@@ -77,8 +81,10 @@ class Deconvolver(Restorer):
         self.blur_ = fit_blur(images, self.psf, lambda: self.noise_)
         self._derive()
         self._psf_error, noises = _psf_error(self.psf, self.psf_), self._noises(images.n_channels)
-        self._scenes = self._forward_model(noises, []).measure_scenes(images)
+        measured = self._forward_model(noises, []).measure_scenes(images)
+        self._scenes = [each.scene for each in measured]
         model = self._forward_model(noises, self._scenes)
+        warn_of_misfit(self, model, measured, images)
         self._fit_problems(model.problems(self._typical_tile(images)))
 
     def _derive(self) -> None:

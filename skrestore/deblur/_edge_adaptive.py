@@ -17,7 +17,7 @@ from ._known_edges import MarkedProblem, fit_predictor, fit_share, with_known_ed
 from ._problem import Problem
 from ._soft_edges import with_soft_edges
 
-_FITTED_SIDES = {1: 1 << 14, 2: 192}
+_FITTED_SIDES = {1: 1 << 14, 2: 192, 3: 32}
 
 
 def _edges_rule(name: str, value: Any) -> None:
@@ -77,7 +77,6 @@ class EdgeAdaptiveDeconvolution(Deconvolver):
     _stored: ClassVar[Rules] = {
         "_markov_models": records(predictor=finite_array, variance=number(0), share=number(0))
     }
-    _dimensions = (1, 2)
 
     def __init__(
         self,

@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TypedDict
+from itertools import starmap
+from typing import NamedTuple, TypedDict
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
 from .._arrays.operation import Tile
 from ..blur._convolution import Convolution
+from ..blur._stop_band import StopBand
 from ..noise._channel import Noises
+from ..noise._constant import saturation_level
 from ..noise._image_spectrum import fit_spectrum, welch
 from ._channel import ChannelModel
 from ._problem import Problem
@@ -20,17 +23,33 @@ MOST_FITTED_PIXELS = 1 << 20
 # Room, by the number of axes, for a periodic prior to join the canvas's opposite sides.
 GAPS = {1: 32, 2: 12, 3: 4}
 
-_SEGMENT_SIDES = {1: 1024, 2: 128, 3: 48}
+SEGMENT_SIDES = {1: 1024, 2: 128, 3: 48}
 # float32 keeps the noise's detail only if it is at least this share of the image's variance.
 _LEAST_FLOAT32_NOISE = 2e-5
+# Chance and stand-ins raise the power in a stop band, so a stated noise this far below it stands.
+_TRUSTED_SHARE = 0.7
+# As a share of the peak, where a PSF ends as far as saturation goes.
+_FAINTEST_TAP = 0.003
 
 
 class Scene(TypedDict):
-    """One channel's standard deviation, its sharp spectrum in those units, and where it clips."""
+    """One channel's standard deviation, and where it clips.
+
+    In units of that sigma: the sharp scene's spectrum, and the power where the blur passes none.
+    """
 
     sigma: float
     spectrum: Array
     saturation: float | None
+    unexplained: float
+
+
+class Measurement(NamedTuple):
+    """A scene, and the spectrum and the completed planes, in its sigmas, that it was fitted to."""
+
+    scene: Scene
+    band: StopBand
+    planes: list[Array]
 
 
 @dataclass(frozen=True)
@@ -52,38 +71,59 @@ class ForwardModel:
     # Setting the channels' models up takes longer than using them, so like tiles share the last.
     _last: dict[tuple, list[ChannelModel]] = field(default_factory=dict, init=False, repr=False)
 
-    def measure_scenes(self, images: Images) -> list[Scene]:
-        crops, scenes = images.crops(MOST_FITTED_PIXELS), []
-        blur = signal.correlate(self.psf, self.psf)
-        for channel, noise in enumerate(self.noises):
-            planes = [noise.normalize(crop[channel].astype(float)) for crop in crops]
-            known = [~np.isnan(plane) for plane in planes]
-            values = np.concatenate([p[k] for p, k in zip(planes, known, strict=True)])
-            variance = self._variance(channel)
-            sigma = float(np.sqrt(max(values.var(), variance))) if len(values) else 0.0
+    def measure_scenes(self, images: Images) -> list[Measurement]:
+        """Stand-ins would pass for sharp detail, so holes are filled by a first, rough model."""
+        crops = [crop.astype(float) for crop in images.crops(MOST_FITTED_PIXELS)]
+        scenes = []
+        for c, noise in enumerate(self.noises):
+            planes = [noise.normalize(crop[c]) for crop in crops]
+            values = np.concatenate([plane[~np.isnan(plane)] for plane in planes])
+            sigma = float(np.sqrt(max(values.var(), self._variance(c)))) if len(values) else 0.0
             # Rounding alone makes a constant vary a little.
             peak = float(abs(values).max(initial=0))
             sigma = sigma if sigma > 1e-12 * peak else peak or 1.0
+            level = saturation_level(values) if self._variance(c) > 0 else None
+            known = [~np.isnan(x) & ~_saturated_rim(x, level, self.psf) for x in planes]
             for plane in planes:
                 fill_missing(plane)
-            observed = welch([p / sigma for p in planes], _SEGMENT_SIDES[images.ndim], known)
-            power = self._noise_share(channel, sigma) * observed.expected(noise.correlation)
-            spectrum = fit_spectrum(observed, power, observed.expected(blur))
-            saturation = _saturation(values) if variance > 0 else None
-            scenes.append(Scene(sigma=sigma, spectrum=spectrum, saturation=saturation))
+                plane /= sigma
+            scene, band = self._fit_scene(c, sigma, level, planes, known)
+            if not all(mask.all() for mask in known) and self.psf.size > 1:
+                pairs = zip(planes, known, strict=True)
+                planes = [self._completed(c, scene, *pair) for pair in pairs]
+                scene, band = self._fit_scene(c, sigma, level, planes, known)
+            scenes.append(Measurement(scene, band, planes))
         return scenes
+
+    def _fit_scene(
+        self, c: int, sigma: float, level: float | None, planes: list[Array], known: list[Array]
+    ) -> tuple[Scene, StopBand]:
+        observed = welch(planes, SEGMENT_SIDES[self.psf.ndim], known)
+        band = StopBand(observed, self.psf)
+        share = max(self._variance(c) / sigma**2, (self.psf_error * self.strength) ** 2)
+        power = np.maximum(share * observed.expected(self.noises[c].correlation), band.power)
+        spectrum = fit_spectrum(observed, power, band.blur_power)
+        return Scene(sigma=sigma, spectrum=spectrum, saturation=level, unexplained=band.power), band
+
+    def _completed(self, c: int, scene: Scene, plane: Array, known: Array) -> Array:
+        if known.all() or not known.any():
+            return plane
+        blur = Convolution(self.psf, plane.shape, gap=GAPS[plane.ndim], wrap=self.wrap)
+        problem = Problem(self._channel_model(blur, c, scene), plane, known, origin=())
+        spectrum, ramp = problem.completed()
+        return plane + blur.inverse(spectrum)[blur.frame] - ramp.taken_from(plane)
 
     def problems(self, tile: Tile) -> list[Problem]:
         """One for each channel. The tile is overwritten, so that it holds the only copy."""
         sigmas = [scene["sigma"] for scene in self.scenes]
-        is_coarse = min(map(self._noise_share, range(len(sigmas)), sigmas)) > _LEAST_FLOAT32_NOISE
+        is_coarse = min(starmap(self._noise_share, enumerate(self.scenes))) > _LEAST_FLOAT32_NOISE
         # In the fitted units, the squares of a far brighter image would overflow float32.
         is_coarse &= max(float(tile.data.max()), -float(tile.data.min())) < 1e9 * min(sigmas)
         data, problems = tile.data if is_coarse else tile.data.astype(np.float64, copy=False), []
         for c, model in enumerate(self._models(data.shape[1:], data.dtype, tile.n_threads)):
             model.noise.check(data[c])
             values = model.noise.normalize(data[c])
-            known = ~_saturated_rim(values, self.scenes[c]["saturation"], self.psf.shape)
+            known = ~_saturated_rim(values, self.scenes[c]["saturation"], self.psf)
             if tile.missing is not None:
                 known &= ~tile.missing[c]
             observed = np.divide(values, model.unit, out=data[c])
@@ -93,20 +133,25 @@ class ForwardModel:
     def _variance(self, channel: int) -> float:
         return self.variances[channel] * (self.noises[channel].scale * self.strength) ** 2
 
-    def _noise_share(self, channel: int, sigma: float) -> float:
-        return max(self._variance(channel) / sigma**2, (self.psf_error * self.strength) ** 2)
+    def _least_share(self, scene: Scene) -> float:
+        """What does not fit the blur acts like noise, whatever the noise is said to be."""
+        unexplained = _TRUSTED_SHARE * scene["unexplained"] * min(self.strength, 1) ** 2
+        return max((self.psf_error * self.strength) ** 2, unexplained)
+
+    def _noise_share(self, c: int, scene: Scene) -> float:
+        return max(self._variance(c) / scene["sigma"] ** 2, self._least_share(scene))
+
+    def _channel_model(self, blur: Convolution, c: int, scene: Scene) -> ChannelModel:
+        share, least = self._noise_share(c, scene), self._least_share(scene)
+        noise, spectrum = self.noises[c], scene["spectrum"]
+        return ChannelModel(blur, scene["sigma"], noise, share, self.strength, spectrum, least)
 
     def _models(self, shape: tuple[int, ...], dtype: np.dtype, threads: int) -> list[ChannelModel]:
         if models := self._last.get((shape, dtype, threads)):
             return models
         self._last.clear()
         blur = Convolution(self.psf, shape, dtype, gap=self.gap, wrap=self.wrap, n_threads=threads)
-        least, models = (self.psf_error * self.strength) ** 2, []
-        for c, (noise, scene) in enumerate(zip(self.noises, self.scenes, strict=True)):
-            sigma, share = scene["sigma"], self._noise_share(c, scene["sigma"])
-            models.append(
-                ChannelModel(blur, sigma, noise, share, self.strength, scene["spectrum"], least)
-            )
+        models = [self._channel_model(blur, c, scene) for c, scene in enumerate(self.scenes)]
         self._last[shape, dtype, threads] = models
         return models
 
@@ -119,20 +164,13 @@ def filled_tile(image: Array, n_threads: int, origin: tuple[int, ...] | None = N
     return Tile(image, origin or (0,) * (image.ndim - 1), missing, n_threads)
 
 
-def _saturation(values: Array) -> float | None:
-    """The level at which noisy values are clipped: the top, if far more lie at it than near it."""
-    top = values.max(initial=-np.inf)
-    below = values[values < top]
-    count = len(values) - len(below)
-    is_clipped = len(below) and count >= 8 and count > 2 * (below == below.max()).sum()
-    return float(top) if is_clipped else None
-
-
-def _saturated_rim(values: Array, level: float | None, widths: Sequence[int]) -> Array:
+def _saturated_rim(values: Array, level: float | None, psf: Array) -> Array:
     """Clipped pixels break the blur model, and would ring. Deep in a white area they do not."""
     if level is None:
         return np.zeros(values.shape, bool)
     saturated = abs(values - level) <= 1e-7 * abs(level)
     if not saturated.any():
         return saturated
-    return saturated & ~ndimage.minimum_filter(saturated, [n | 1 for n in widths])
+    # A wider rim would leave the deconvolver to extrapolate, and it overshoots.
+    core = np.argwhere(abs(psf) >= _FAINTEST_TAP * abs(psf).max())
+    return saturated & ~ndimage.minimum_filter(saturated, (np.ptp(core, axis=0) + 1) | 1)

@@ -121,6 +121,7 @@ class PlugAndPlayDeconvolution(Deconvolver):
         scene = np.stack([operator.inverse(s * r) for s, r in zip(spectra, responses, strict=True)])
         recorded = [operator.inverse(spectrum) for spectrum in spectra]
         del spectra
+        pulls = [_PULL * _concentration(problem) ** 0.5 for problem in problems]
         dual = np.zeros_like(scene)
         # The denoiser's grid of blocks must be tied to the frame, or tiles would disagree.
         shift = np.array([-span.start % PERIOD for span in operator.frame])
@@ -131,7 +132,7 @@ class PlugAndPlayDeconvolution(Deconvolver):
             sigmas = (schedule[step] * errors).reshape(-1, *(1,) * self.spatial_ndim)
             if step:
                 for c, problem in enumerate(problems):
-                    pull = _PULL * problem.model.noise_power / float(sigmas[c].item()) ** 2
+                    pull = pulls[c] * problem.model.noise_power / float(sigmas[c].item()) ** 2
                     scene[c] = _fit_data(problem, recorded[c], scene[c], dual[c], pull)
             noisy = scene + dual
             denoiser = denoisers[0 if step < self.n_iter - _FINE_STEPS else -1]
@@ -141,6 +142,16 @@ class PlugAndPlayDeconvolution(Deconvolver):
             scene = np.roll(run_on_tile(denoiser, tile), -shift, axes) * sigmas
             dual = _DUAL * (noisy - scene)
         return [plane.added_to(x) for x, plane in zip(scene, planes, strict=True)]
+
+
+def _concentration(problem: Problem) -> float:
+    """How many times its mean the noise's variance is, where most of the noise lies.
+
+    The denoiser has one sigma for the whole image. It leaves the noise around a bright source,
+    which each data step would then amplify further.
+    """
+    variances = problem.model.variance_at(problem.observed[problem.known].astype(float))
+    return float(np.mean(variances**2) / variances.mean() ** 2) if variances.any() else 1.0
 
 
 def _fit_data(problem: Problem, recorded: Array, scene: Array, dual: Array, pull: Array) -> Array:

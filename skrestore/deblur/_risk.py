@@ -38,7 +38,7 @@ def deconvolution_risk(
     noises = channel_noises(noise, images.n_channels, images.ndim)
     wrap, restore = step.boundary == "wrap", images.through(transform)
     model = ForwardModel(step.psf_, noises, mean_variances(images, noises), wrap, GAPS[images.ndim])
-    scenes: list[Scene] = [{**scene, "saturation": None} for scene in model.measure_scenes(images)]
+    scenes: list[Scene] = [{**own, "saturation": None} for own, *_ in model.measure_scenes(images)]
     model = replace(model, scenes=scenes)
     noisy = [normalized(image, noises) for image in images]
     origin = (0,) * images.ndim

@@ -15,7 +15,11 @@ _ROUNDS, _STEPS_PER_ROUND = 5, 8
 # A step's precision is _STIFFNESS / (size² + _SOFTNESS²) ** _EXPONENT, in units of the usual step:
 # a prior with the heavy tails of photographs' gradients.
 _STIFFNESS, _SOFTNESS, _EXPONENT = 0.33, 0.1, 0.7
-_LAGS = {1: np.array([[1]], np.int64), 2: np.array([[0, 1], [1, 0], [1, 1], [1, -1]], np.int64)}
+_LAGS = {
+    1: np.array([[1]], np.int64),
+    2: np.array([[0, 1], [1, 0], [1, 1], [1, -1]], np.int64),
+    3: np.eye(3, dtype=np.int64),
+}
 
 
 def with_soft_edges(problem: Problem, verbose: bool) -> Array:
@@ -23,8 +27,8 @@ def with_soft_edges(problem: Problem, verbose: bool) -> Array:
     model, lags = problem.model, _LAGS[problem.observed.ndim]
     powers = [abs(step_response(problem.operator, lag)) ** 2 for lag in lags.tolist()]
     # The usual squared step between neighbors; along a diagonal it is twice that.
-    usual = max(dot(powers[0] + powers[1 % len(lags)], model.signal_power), 1e-12)
-    usual /= 2 * powers[0].size
+    along_axes = np.mean(powers[: problem.observed.ndim], axis=0)
+    usual = max(dot(along_axes, model.signal_power), 1e-12) / along_axes.size
     precision, scene = noise_precision(problem), problem.filtered(model.wiener_response)
     for _ in steps(_ROUNDS, verbose):
         weights = _step_weights(scene, usual)
@@ -57,6 +61,11 @@ def _step_weights(scene: Array, usual: float) -> Array:
 def _pull_of_steps(weights: Array, scene: Array) -> Array:
     """Half the gradient of ``sum(weights * steps²)``."""
     pull = np.zeros(scene.shape, scene.dtype)
+    if scene.ndim == 3:
+        for axis, stiffness in enumerate(weights):
+            force = stiffness * (scene - np.roll(scene, 1, axis))
+            pull += force - np.roll(force, -1, axis)
+        return pull
     # A signal is one row.
     lags = _LAGS[2][: len(weights)].ravel()
     kernel("springs").pull(scene.ravel(), weights.ravel(), lags, scene.shape[-1], pull.ravel())

@@ -90,9 +90,10 @@ def minimize(
     def precondition(residual: Array) -> Array:
         guess = residual * even
         # These lines hold each frequency twice. No step can mend what rounding puts between them.
-        if guess.ndim == 2:
-            lines = guess[1:, :: guess.shape[1] - 1 + operator.shape[1] % 2]
-            lines[...] = (lines + lines[::-1].conj()) / 2
+        if guess.ndim > 1:
+            planes = guess[..., :: guess.shape[-1] - 1 + operator.shape[-1] % 2 or 1]
+            axes = tuple(range(guess.ndim - 1))
+            planes[...] = (planes + np.roll(np.flip(planes, axes), 1, axes).conj()) / 2
         return guess
 
     misfit = operator.filter(start, operator.transfer)

@@ -14,6 +14,7 @@ from ..noise._model import channel_covariance
 from ._block_shrinkage import PERIOD, sliding_dct, sliding_reach
 from ._coarse_scales import across_scales, coarse_reach, coarse_scales
 from ._joint import apart, basis_rule, choose_basis, component_noises, jointly
+from ._targets import keeping_targets
 
 # A camera smooths and compresses flat areas most, and those are where the noise is measured. Near
 # detail, fine noise is taken to have at least this share of the power of the strongest.
@@ -54,6 +55,9 @@ class BlockwiseDenoiser(Denoiser):
 
     def _strength(self) -> float:
         return self.strength * (_CAMERA_STRENGTH if self._is_processed() else 1.0)
+
+    def _operation(self, noises: Noises) -> Operation:
+        return keeping_targets(super()._operation(noises), noises)
 
     def _formula(self, noises: Noises) -> Operation:
         basis, ndim = self.basis_, self.spatial_ndim

@@ -174,9 +174,17 @@ def fit_spectrum(
         gradient += precision * (coefficients - prior)
         # Fisher's curvature, raised where the data exceed the model and it would overshoot.
         curvature = observed.count * (terms.T * (share**2 * np.maximum(ratio, 1))) @ terms
-        step = np.linalg.solve(curvature + np.diag(precision), gradient)
+        curvature += np.diag(precision)
+        step = np.linalg.solve(curvature, gradient)
         if gradient @ step < 1e-4:
             break
+        if step[1] < coefficients[1]:  # No scene's power rises with frequency.
+            others = np.arange(len(step)) != 1
+            step[1] = coefficients[1]
+            rest = (gradient - curvature[:, 1] * step[1])[others]
+            step[others] = np.linalg.solve(curvature[np.ix_(others, others)], rest)
+            if gradient @ step < 1e-4:
+                break
         while (trial := evaluate(coefficients - step))[0] > cost and abs(step).max() > 1e-9:
             step /= 2
         coefficients, (cost, signal) = coefficients - step, trial

@@ -14,6 +14,7 @@ from .._arrays.threads import LEAST_THREADED_PIXELS, interruptible, run, thread_
 from .._parameters import Rules, instance_of, one_of
 from ..base import Restorer
 from ..metrics._risk import denoising_risk
+from ..noise._calibration import checked, spread_of
 from ..noise._channel import Noises
 from ..noise._estimate import mean_variances
 from ..noise._model import NoiseModel
@@ -75,7 +76,8 @@ class SequenceRestorer(Restorer):
             of up to 16 bits, and otherwise float64.
         """
         check_is_fitted(self)
-        return self._restore(self._read(X))
+        images = self._read(X)
+        return self._restore(checked(images, self._noises(images.n_channels), self._spread))
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Do `fit` and `transform`, but register the frames only once."""
@@ -121,6 +123,7 @@ class SequenceRestorer(Restorer):
         variances = mean_variances(images, self._noises(images.n_channels))
         self.noise_variance_ = images.per_channel(variances)
         self.n_channels_in_ = images.n_channels
+        self._spread, self._border = spread_of(images), None
         self.shifts_ = shifts[0] if is_one_stack(images) else shifts
         return shifts
 

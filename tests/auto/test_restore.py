@@ -82,9 +82,8 @@ def test_volume_gets_a_method_that_takes_volumes(rng):
 
 
 @pytest.mark.slow
-def test_bright_stars_are_not_deblurred_unasked(clean, rng):
+def test_bright_stars_are_deblurred_without_harm(clean, rng):
     scene = clean.copy()
     scene[20::70, 30::70] = 1e5
     image = skr.DefocusBlur(3).simulate(scene) + rng.normal(0, 1, scene.shape)
-    assert "would ring" in skr.AutoRestore("fast").fit(image).summary()
-    assert skr.AutoRestore("fast", deblur=True).fit(image).psf_.size > 1
+    assert gain(skr.restore(image, effort="fast"), image, scene) > 3

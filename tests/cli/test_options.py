@@ -2,6 +2,7 @@ import gzip
 import json
 import os
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -85,9 +86,10 @@ def test_every_method_is_reached_by_name(name, clean, rng, capsys):
             "--method Fusion --set estimators=[LeeFilter,MeanFilter] --set meanfilter__size=5",
             skr.Fusion([skr.LeeFilter(), skr.MeanFilter(5)]),
         ),
-        (
+        pytest.param(
             "--method WienerDeconvolution --blur motion --set psf.length=5 --set psf.angle=-30",
             skr.WienerDeconvolution(skr.MotionBlur(5, -30)),
+            marks=pytest.mark.filterwarnings("ignore:The image holds detail"),
         ),
         pytest.param(
             "--effort fast --blur freeform --set psf__size=5",
@@ -293,6 +295,21 @@ def test_inspect_measures_and_writes_nothing(clean, rng, capsys):
     assert command("inspect in.tif") == 0
     assert soft["blur"]["summary"] in capsys.readouterr().out
     assert sorted(os.listdir()) == ["in.png", "in.tif"]
+
+
+def test_warning_is_printed_and_carried_by_inspect(clean, rng, capsys):
+    tifffile.imwrite("soft.tif", rng.normal(skr.GaussianBlur(1.5).simulate(clean[:128, 64:192]), 2))
+    psf = np.pad(skr.GaussianBlur(1.5).fit(clean).psf_, 6)
+    tifffile.imwrite("good.tif", psf)
+    tifffile.imwrite("bad.tif", np.fft.ifftshift(psf))
+    with warnings.catch_warnings():
+        warnings.simplefilter("default")
+        assert command("soft.tif out.tif --psf bad.tif --effort fast") == 0
+        assert "Note: soft.tif: The PSF has its peak in the corner" in capsys.readouterr().err
+        for name, count in ("good", 0), ("bad", 1):
+            assert command(f"inspect soft.tif --psf {name}.tif --json") == 0
+            (record,) = json.loads(capsys.readouterr().out)
+            assert ["in the corner" in text for text in record["warnings"]] == [True] * count
 
 
 def test_methods_lists_every_method_and_explains_one(capsys):

@@ -151,7 +151,7 @@ def test_tiff_to_zarr_and_back_keeps_axes_and_nodata(rng, capsys):
     volume = rng.normal(120, 20, (20, 40, 30)).astype("f4")
     tifffile.imwrite("in.tif", volume, metadata={"axes": "ZYX"}, extratags=[nodata])
     compare(capsys, suffix="zarr")
-    result = compare(capsys, source="parts.zarr")[0]
+    result = compare(capsys, "--method MeanFilter", source="parts.zarr")[0]
     assert (result.axes, result.nodata) == ("ZYX", 7)
 
 

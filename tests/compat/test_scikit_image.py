@@ -57,6 +57,7 @@ def test_wiener_is_scikit_images_filter_away_from_the_border(blurred, reg, gain)
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The image holds detail")
 @pytest.mark.parametrize("num_iter", [5, 50])
 def test_num_iter_counts_plain_steps(blurred, num_iter):
     psf = np.ones((5, 5)) / 25

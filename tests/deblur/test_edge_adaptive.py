@@ -131,8 +131,3 @@ def test_kernel_pulls_as_the_weighted_steps_do(rng, shape):
         force = weight * (scene - np.roll(scene, lag, axes))
         expected += force - np.roll(force, -lag, axes)
     assert_allclose(_soft_edges._pull_of_steps(weights, scene), expected, atol=1e-12)
-
-
-def test_volumes_are_refused():
-    with pytest.raises(ValueError, match="spatial_ndim"):
-        EdgeAdaptiveDeconvolution(np.ones((3, 3, 3)), spatial_ndim=3).fit(np.ones((8, 8, 8)))

@@ -127,11 +127,7 @@ def test_signals_and_volumes(method, rng, shape):
     blur = skr.GaussianBlur(sigma=1.2, spatial_ndim=len(shape))
     damaged = blur.simulate(sharp) + rng.normal(0, 0.5, shape)
     estimator = method(psf=blur, spatial_ndim=len(shape))
-    if method is skr.EdgeAdaptiveDeconvolution and len(shape) == 3:
-        with pytest.raises(ValueError, match="spatial_ndim"):
-            estimator.fit(damaged)
-    else:
-        assert rms(estimator.fit_transform(damaged), sharp) < 0.85 * rms(damaged, sharp)
+    assert rms(estimator.fit_transform(damaged), sharp) < 0.85 * rms(damaged, sharp)
 
 
 @pytest.mark.slow
@@ -180,10 +176,12 @@ def test_different_psfs_are_ranked_only_against_clean_images(clean, rng):
     )
     with pytest.raises(ValueError, match="different PSFs"):
         skr.tune(estimator, grid, damaged)
-    assert skr.tune(estimator, grid, damaged, sharp).best_params_ == {"psf__sigma": 1.5}
+    with pytest.warns(skr.RestorationWarning, match="too wide"):
+        assert skr.tune(estimator, grid, damaged, sharp).best_params_ == {"psf__sigma": 1.5}
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The image holds detail")  # The box is not their blur.
 def test_texture_of_shaken_photographs_is_not_taken_for_noise(data):
     for path in sorted(data.glob("real_blur/levin/*_img.png")):
         assert skr.InverseFilter(BOX).fit(imread(path)).noise_variance_ < 1, path.name

@@ -72,6 +72,7 @@ def test_max_iter_bounds_the_choice_and_n_iter_overrides_it():
 @pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 @pytest.mark.parametrize("options", [{}, {"n_iter": 200}, {"noise_variance": 0}], ids=str)
+@pytest.mark.filterwarnings("ignore::skrestore.RestorationWarning")
 def test_negative_noise_leaves_it_bounded_and_non_negative(rng, options, dtype):
     image = rng.normal(ndimage.convolve(np.pad(np.ones((16, 16)), 16), BOX), 0.05).astype(dtype)
     result = RichardsonLucy(BOX, **options).fit_transform(image)

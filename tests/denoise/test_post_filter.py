@@ -54,6 +54,7 @@ def test_kernel_is_normalized_and_equals_the_same_window(noisy):
     assert_allclose(PostFilter(np.ones((3, 5))).fit_transform(noisy), expected)
 
 
+@pytest.mark.filterwarnings("ignore:The noise was calibrated")
 def test_kernel_acts_by_convolution(noisy):
     kernel = np.array([[0, 1, 2, 0], [0, 3, 1, 0], [1, 0, 0, 0]]) / 8
     result = PostFilter(kernel, noise_variance=1e9).fit_transform(noisy)

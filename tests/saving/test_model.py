@@ -85,6 +85,7 @@ def test_big_endian_and_strided_arrays_keep_their_values():
     ],
     ids=lambda estimator: type(estimator).__name__,
 )
+@pytest.mark.filterwarnings("ignore:The image holds detail")
 def test_color_and_unusual_parameters_give_identical_results(estimator, path):
     loaded = through_file(estimator.fit(COLOR), path)
     assert_array_equal(loaded.transform(COLOR), estimator.transform(COLOR), strict=True)

@@ -65,7 +65,7 @@ MOVED = {
     "_units": lambda e: [scene["sigma"] for scene in e._scenes],
     "_variances": shares_of_noise,
     "_weights": lambda e: np.c_[np.atleast_2d(e.weights_), 1 - np.atleast_2d(e.weights_).sum(1)],
-    "_why_not_deblurred": lambda e: e._blur_finding,
+    "_why_not_deblurred": lambda e: "".join(e._findings) or "Blur was not looked for.",
 }
 # Versions, and a choice of the method's own that follows from the noise.
 UNMEASURED = {"_format", "_sklearn_version", "_n_scales"}

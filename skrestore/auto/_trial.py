@@ -1,0 +1,145 @@
+"""Judge fitted methods on a part of the image, with no clean image to compare with."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+from scipy import ndimage
+
+from .._arrays.images import Array, Images
+from .._arrays.missing import fill_missing
+from .._arrays.runner import run_on_images
+from ..base import Restorer
+from ..blur._model import blurred
+from ..noise._channel import Noises
+from ..noise._constant import saturation_level
+from ..noise._model import NoiseModel, add_noise, channel_noises
+
+_SIDES = {1: 4096, 2: 96, 3: 32}
+# Sound results leave 0.9 to 1.2 times the noise's variance, and those that exploded 9 or more.
+_MOST_RESIDUAL = 3.0
+# The same for a stand-in, with each pixel weighed by its own noise.
+_MOST_MISFIT = 1.3
+# Shares of the light above the darkest level: what may lie below that, and what may be lost.
+_MOST_UNDERSHOOT, _MOST_FLUX_CHANGE = 0.5, 0.1
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A ``(channel, *space)`` part of the data, and the damage that it is taken to have."""
+
+    crop: Array
+    noise: NoiseModel
+    psf: Array
+    n_threads: int
+
+    @classmethod
+    def on(cls, images: Images, noise: NoiseModel, psf: Array, n_threads: int) -> "Trial":
+        """Take the part with the most detail, since most of any method's error lies there."""
+        sides = [max(_SIDES[images.ndim], width) for width in psf.shape]
+        windows = [_busiest(crop, sides) for crop in images.crops(1 << 20)]
+        return cls(max(windows, key=lambda pair: pair[0])[1], noise, psf, n_threads)
+
+    def restore(self, method: Restorer, image: Array | None = None) -> Array:
+        images = Images.of([self.crop if image is None else image], has_channels=True)
+        return run_on_images(method.operation(images.n_channels), images, self.n_threads)[0][0]
+
+    def error_ratios(self, methods: Sequence[Restorer]) -> list[float]:
+        """Each method's error over that of leaving the image alone, by a parametric bootstrap.
+
+        Each one's result stands in for the truth in turn, is damaged again, and is restored by
+        all. A method's own result flatters it, so the mean over the stand-ins counts: over those
+        that still explain the image once they are made possible, by clipping what is negative.
+        """
+        noises, rng = self._noises(), np.random.default_rng(0)
+        truths = [self.restore(m).astype(float).clip(min(np.nanmin(self.crop), 0)) for m in methods]
+        misfits = np.array(list(map(self._chi_square, truths)))
+        ratios = []
+        for truth in compress(truths, ~(misfits > _MOST_MISFIT * max(misfits.min(), 1))):
+            damaged = np.array(add_noise(self.noise, self._blurred(truth), noises, rng))
+            damaged = self._clipped(damaged)
+            damaged = np.where(np.isnan(self.crop), np.nan, damaged).astype(self.crop.dtype)
+            results = [self._normalized(damaged), *(self.restore(m, damaged) for m in methods)]
+            alone, *errors = (math.sqrt(np.nansum((x - truth) ** 2)) for x in results)
+            ratios.append([error / alone if alone else 1.0 for error in errors])
+        return np.mean(ratios, axis=0).tolist()
+
+    def _chi_square(self, scene: Array) -> float:
+        observed, judged = self._normalized(self.crop), self._judged()
+        levels = ndimage.uniform_filter(_filled(observed), (1, *[3] * self.psf.ndim))
+        variances = np.array(
+            [n.variance_at(x) for n, x in zip(self._noises(), levels, strict=True)]
+        )
+        variances = variances[judged] + 0.01 * variances.mean()
+        squares = (self._clipped(self._blurred(scene)) - observed)[judged] ** 2
+        return float(np.mean(squares / variances)) if variances.any() else 0.0
+
+    def fault(self, method: Restorer) -> str | None:
+        """What is wrong with a method's result, as a clause; ``None`` if nothing is."""
+        result, observed = self.restore(method).astype(float), self._normalized(self.crop)
+        judged = self._judged()
+        if not judged.any():
+            return None
+        if not np.isfinite(result[judged]).all():
+            return "its result is not finite"
+        pairs = zip(self._noises(), np.nan_to_num(observed), strict=True)
+        variance = np.array([noise.variance_of(x) for noise, x in pairs])[judged].mean()
+        residual = (self._clipped(self._blurred(result)) - observed)[judged]
+        # With little noise no model fits that well, but a result must beat the image itself.
+        blurred_twice = (self._blurred(observed) - observed)[judged]
+        rounding = (1e-5 * abs(observed[judged]).max()) ** 2
+        allowed = max(_MOST_RESIDUAL * variance, np.mean(blurred_twice**2), rounding)
+        if np.mean(residual**2) > allowed:
+            return "its result does not explain the image"
+        darkest = np.nanmin(observed, axis=tuple(range(1, observed.ndim)), keepdims=True, initial=0)
+        light = (observed - darkest)[judged].mean() + rounding**0.5
+        if (darkest - result).clip(0)[judged].mean() > _MOST_UNDERSHOOT * light:
+            return "its result rings far below the darkest level"
+        if abs(residual.mean()) > _MOST_FLUX_CHANGE * light + 4 * (variance / judged.sum()) ** 0.5:
+            return "its result does not keep the flux"
+        return None
+
+    def _noises(self) -> Noises:
+        return channel_noises(self.noise, len(self.crop), self.crop.ndim - 1)
+
+    def _normalized(self, image: Array) -> Array:
+        pairs = zip(self._noises(), image, strict=True)
+        return np.array([noise.normalize(plane.astype(float)) for noise, plane in pairs])
+
+    def _blurred(self, image: Array) -> Array:
+        return np.array([blurred(plane, self.psf) for plane in _filled(image)])
+
+    def _clipped(self, image: Array) -> Array:
+        """As the sensor would record it, if the crop is saturated."""
+        tops = [saturation_level(plane[~np.isnan(plane)]) for plane in self.crop]
+        return np.minimum(image.T, [np.inf if top is None else top for top in tops]).T
+
+    def _judged(self) -> Array:
+        """The measured pixels; of those, the ones that see no others, if there are enough."""
+        measured = ~np.isnan(self.crop)
+        pairs = zip(self.psf.shape, self.crop.shape[1:], strict=True)
+        sizes = 1, *(min(width, length // 2) | 1 for width, length in pairs)
+        inner = ndimage.minimum_filter(measured, sizes, mode="constant")
+        return inner if inner.sum() > measured.sum() / 20 else measured
+
+
+def _filled(image: Array) -> Array:
+    planes = image.copy()
+    for plane in planes:
+        fill_missing(plane)
+    return planes
+
+
+def _busiest(image: Array, sides: Sequence[int]) -> tuple[float, Array]:
+    """The window in which neighboring cells of 4 pixels differ most, and by how much."""
+    cells = image[:, *[slice(None, None, 4)] * len(sides)].astype(float)
+    energy = np.zeros(cells.shape[1:])
+    for axis in range(1, cells.ndim):
+        energy += np.nansum(np.diff(cells, axis=axis, append=np.nan) ** 2, axis=0)
+    # A soft window, so that the detail lies in the middle and not on the rim.
+    sums = ndimage.gaussian_filter(energy, [side / 20 for side in sides], mode="constant")
+    centers = 4 * np.array(np.unravel_index(sums.argmax(), sums.shape))
+    starts = np.minimum(centers - np.array(sides) // 2, np.subtract(image.shape[1:], sides)).clip(0)
+    return float(sums.max()), image[:, *map(slice, starts, starts + sides)].copy()

@@ -1,0 +1,51 @@
+"""Warn where the image contradicts what a deconvolver was told. It still does as it is told."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays.images import Images
+from .._warnings import warn
+from ..blur._agreement import evidence_against, usual_misfit
+from ..blur._repair import repaired
+from ..noise._calibration import is_stated
+from ._forward import ForwardModel, Measurement
+
+# In variance.
+_MOST_UNDERSTATED = 9.0
+
+
+def warn_of_misfit(
+    method: Any, model: ForwardModel, measured: Sequence[Measurement], images: Images
+) -> None:
+    if model.psf.size == 1:
+        return
+    if is_array := isinstance(method.psf, np.ndarray | list | tuple):
+        for fault in repaired(model.psf)[1]:
+            warn(fault.cause, f"{fault.cause} It is used as it is. {fault.cure}")
+    usual, is_contradicted = usual_misfit(images), False
+    for (scene, band, _), noise, mean in zip(measured, model.noises, model.variances, strict=True):
+        variance, shown = mean * noise.scale**2, band.power * scene["sigma"] ** 2
+        stated = variance * band.observed.expected(noise.correlation)
+        is_contradicted |= band.is_contradicted(np.maximum(stated / scene["sigma"] ** 2, usual))
+        is_understated = shown > _MOST_UNDERSTATED * max(np.max(stated), 1e-6 * scene["sigma"] ** 2)
+        if is_understated and is_stated(method.noise, method.noise_variance):
+            warn(
+                "noise",
+                f"The noise is said to have sigma {variance**0.5:.3g}, but the image shows "
+                f"{shown**0.5:.3g} where the blur leaves nothing else, so that is allowed for. "
+                "Check the noise's units, or leave it to be measured.",
+            )
+    # A PSF that was fitted to this spectrum has beaten the weaker ones already.
+    if not is_contradicted and (is_array or is_stated(method.psf, None)):
+        crops = map(np.array, zip(*(each.planes for each in measured), strict=True))
+        completed = Images.of(crops, has_channels=True)
+        is_contradicted = evidence_against(model.psf, completed, lambda: method.noise_, usual) > 1
+    if is_contradicted:
+        warn(
+            "psf",
+            "The image holds detail that this PSF would have removed, and deconvolution would "
+            "ring. The PSF is too wide or is another image's: check its pixel size. If the image "
+            "has dead lines or other defects, mask them.",
+        )
