@@ -52,19 +52,24 @@ def _pipeline_rule(name: str, value: Any) -> None:
 
 
 class AutoRestore(Restorer):
-    """Measure the noise and the blur, choose a method, and restore.
+    """Measure the noise and the blur, choose a method, check it, and restore.
+
+    A method whose result does not explain the image gives way to a safer one. Where the image
+    contradicts what is given, `fit` raises a `RestorationWarning`.
 
     Parameters
     ----------
     effort : {"fast", "balanced", "best"}, default="balanced"
         ``"fast"`` uses `SlidingDCTFilter` or `WienerDeconvolution`. ``"best"`` uses
-        `NonLocalFilter` or `PlugAndPlayDeconvolution`, at many times the cost. ``"balanced"`` is
-        ``"best"`` on images of ordinary size, and saves time on those of many megapixels.
+        `NonLocalFilter`, or the deconvolver that wins a trial on the image, at many times the
+        cost. ``"balanced"`` is ``"best"`` on images of ordinary size, and saves time on those of
+        many megapixels.
     deblur : "auto", True or False, default="auto"
         ``"auto"`` deblurs a 2-D image if the whole of it is clearly blurred, and any image if
         `psf` is given. ``True`` acts on weaker evidence too, and on signals and volumes.
     psf : None, str, blur model or ndarray, default=None
-        The blur, or its family, if known.
+        The blur, or its family, if known. An array that is off center, has its peak in the corner
+        or stands on a background is repaired, with a warning.
     $shared
 
     Attributes
