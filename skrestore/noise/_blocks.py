@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from .._arrays.images import Array, peak_of, refuse_infinite
 
@@ -47,8 +47,9 @@ class Blocks:
         Its transform in units of ``unit``, which keeps squares within float32.
     usable : bool ndarray of shape (n,)
         False where pixels are missing, or the block is wholly or partly noise-free.
-    at_floor, at_ceiling : bool ndarray of shape (n,)
-        Whether it holds a value at which the image seems clipped.
+    is_clipped : bool ndarray of shape (n,)
+        Whether it holds a value at which the image seems saturated. The lowest value does not
+        count: zero photons are no clipping, and the darkest blocks anchor the curve.
     corners : ndarray of shape (n, 2 + ndim)
         Its batch, sample and first pixel.
     """
@@ -58,38 +59,23 @@ class Blocks:
     coefficients: Array
     unit: float
     usable: Array
-    at_floor: Array
-    at_ceiling: Array
+    is_clipped: Array
     corners: Array
 
-    @cached_property
-    def power(self) -> Array:
-        return self.coefficients**2
-
-    def band_power(self, band: Array) -> Array:
-        """Each block's mean power over the coefficients in ``band``."""
-        return self.power @ (band / max(band.sum(), 1)).astype(np.float32)
+    def power(self, indices: Array) -> Array:
+        """The squared coefficients of some blocks, without their means."""
+        return self.coefficients[indices, 1:] ** 2
 
     @cached_property
-    def high(self) -> Array:
-        return self.band_power(high_band(self.shape))
+    def central_levels(self) -> Array:
+        """Each block's level as its highest frequencies see it: they weigh its middle most."""
+        transform, frequency = _transform(self.shape), frequencies(self.shape)
+        weights = (transform[:, frequency >= 0.7 * frequency.max()] ** 2).mean(axis=1)
+        return self.levels + (self.coefficients @ (weights @ transform)).astype(float) * self.unit
 
-    @cached_property
-    def low(self) -> Array:
-        return self.band_power(~high_band(self.shape) & (frequencies(self.shape) > 0))
-
-    @cached_property
-    def tails(self) -> float:
-        """The typical variance over level², up to 1: how heavy the tails are if this is speckle."""
-        levels, power = self.levels[self.usable], self.low[self.usable]
-        if not len(levels) or (levels <= 0).any():
-            return 0.0
-        return min(float(np.median(power / (levels / self.unit) ** 2)), 1.0)
-
-    def unclipped(self, *, floor: bool = True) -> Array:
+    def unclipped(self) -> Array:
         """Indices of the usable blocks, without the clipped ones if enough others remain."""
-        clipped = self.at_ceiling | (self.at_floor & floor)
-        clear = self.usable & ~clipped
+        clear = self.usable & ~self.is_clipped
         return np.flatnonzero(clear if clear.sum() > 0.1 * self.usable.sum() else self.usable)
 
 
@@ -119,9 +105,12 @@ def describe(values: Array, corners: Array) -> Blocks:
     usable &= ~_partly_noise_free(pixels.reshape(*shape, -1), coefficients)
     if _is_drawn(lowest[complete], highest[complete], usable[complete]):
         usable[:] = False
-    at_floor = _at_limit(pixels, lowest, lowest[complete].min(initial=np.inf))
-    at_ceiling = _at_limit(pixels, highest, highest[complete].max(initial=-np.inf))
-    return Blocks(shape, levels, coefficients, unit, usable, at_floor, at_ceiling, corners)
+    ranked = np.flatnonzero(usable)[np.argsort(levels[usable])]
+    is_sharp = _has_sharp_detail(centered.reshape(*shape, -1), coefficients)[ranked]
+    # At a level where most blocks are sharp, the rest only hold too much detail to tell.
+    usable[ranked] = ~is_sharp & (ndimage.uniform_filter1d(is_sharp * 1.0, 25) < 0.5)
+    is_clipped = _at_limit(pixels, highest, highest[complete].max(initial=-np.inf))
+    return Blocks(shape, levels, coefficients, unit, usable, is_clipped, corners)
 
 
 def _is_drawn(lowest: Array, highest: Array, usable: Array) -> bool:
@@ -166,3 +155,24 @@ def _partly_noise_free(pixels: Array, coefficients: Array) -> Array:
         power, high = coefficients[suspects] ** 2, high_band(shape)
         has_constant_line[suspects] = power[:, ~high].mean(axis=1) > 2 * power[:, high].mean(axis=1)
     return has_constant_line
+
+
+def _has_sharp_detail(pixels: Array, coefficients: Array) -> Array:
+    """Blocks whose high frequencies come from a few pixels: a point, a thin line or a sharp edge.
+
+    These are as white as noise, but noise is in every pixel. Under it, only one difference of
+    neighbors in six is below a fifth of their sigma; here about half or more are.
+    """
+    shape, count = pixels.shape[:-1], pixels.shape[-1]
+    high = high_band(shape)
+    limit = 0.2 * np.sqrt(
+        np.square(coefficients) @ (2 * high / max(high.sum(), 1)).astype(np.float32)
+    )
+    n_slight, n_unequal = np.zeros((2, count), np.uint8)
+    for axis in range(len(shape)):
+        steps = abs(np.diff(pixels, axis=axis))
+        steps = steps.reshape(math.prod(steps.shape[:-1]), count)
+        is_unequal = steps > 0
+        n_slight += ((steps < limit) & is_unequal).view(np.uint8).sum(axis=0, dtype=np.uint8)
+        n_unequal += is_unequal.view(np.uint8).sum(axis=0, dtype=np.uint8)
+    return (n_slight > 0.45 * n_unequal) & (math.prod(shape) >= 32)

@@ -1,170 +1,211 @@
-"""Measure how the noise is correlated between neighbors and between channels."""
+"""Measure how the noise is correlated between neighbors and between channels.
 
-from collections.abc import Callable, Sequence
+The power in each coefficient is linear in the correlation. It is fitted with a non-negative mix of
+simple correlations, which makes the result a valid one and carries it on to the block's mean.
+"""
+
+import itertools
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
+from scipy import optimize
 
 from .._arrays.images import Array
-from ._blocks import Blocks, frequencies
-from ._curve import Curve, best_form, level_bins
-from ._flat import Bands, flat_blocks
-from ._mixture import fit_covariance, trimmed
-from ._spectrum import Reading, activity_weights, flat_power, is_texture, is_white
+from ._blocks import dct_matrix, frequencies
+from ._climb import STEPS, VEIL, Climb
+from ._correlation import in_basis
+from ._curve import PRICE, table
+from ._likelihood import Mixture
 
-_FEWEST_BLOCKS = 9
+_RADIUS = 12
+_FEWEST_BLOCKS, _MOST_BLOCKS = 9, 1500
 # Channels count as independent below this correlation, which the image alone can cause.
 _LEAST_MIXING = 0.3
-# Above this correlation at a distance of two pixels, noise has blotches wider than a block shows.
-_BLOTCHY = 0.25
+# In nats a coefficient: half of what a blur of half a pixel gives, and more than grass under noise.
+_LEAST_TILT = 0.035
+# Even the flattest blocks of a busy image hold some of its scene. The variance is therefore
+# penalized, by this much for each block that is not pure noise. From correlated noise on Set12.
+_RELUCTANCE = 0.3
+# In nats a block: the most that texture under white noise gains on Set12, and what evenly textured
+# images gain by their evenness, sharp and blurred.
+_LEAST_GAIN, _LEAST_EVENNESS, _LEAST_BLURRED_EVENNESS = 0.1, 0.03, 0.1
+# Speckle and a camera's processed noise are uneven too. Their variance is up to this many times
+# that of their finest detail in Sentinel-1 and in PolyU, and a blurred scene's is more.
+_MOST_UNEVEN, _MOST_UNEVEN_IF_SHARED = 7.0, 20.0
 
 
-def measure_covariance(
-    channels: Sequence[Blocks], coarse: Callable[[int], Sequence[Blocks]]
-) -> Array | None:
+@cache
+def _profiles(size: int) -> tuple[Array, ...]:
+    """The correlations along one axis that the mix is made of."""
+    if size < 4:
+        return (np.ones(1),)
+    lags = np.arange(-_RADIUS, _RADIUS + 1)
+    pairs = [(lags == 0) + share * (abs(lags) == 1) for share in (0.0, 0.5, -0.5)]
+    bells = [np.exp(-(lags**2) / (4 * sigma**2)) for sigma in (0.7, 1.0, 1.4, 1.9, 2.6)]
+    return (*pairs, *bells)
+
+
+@cache
+def _members(shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Separable correlations as ``(member, *lags)``, and their ``(coefficient, member)`` powers."""
+    products = itertools.product(*map(_profiles, shape))
+    members = np.array([reduce(np.multiply.outer, profiles) for profiles in products])
+    return members, np.array([spectrum_of(member, shape) for member in members]).T
+
+
+def spectrum_of(correlation: Array | None, shape: tuple[int, ...]) -> Array:
+    """The noise's power in each coefficient of a block but its mean, at unit variance."""
+    return in_basis(correlation, [dct_matrix(n) for n in shape]).ravel()[1:]
+
+
+def _mix(power: Array, weights: Array, shape: tuple[int, ...], penalty: float = 0.0) -> Array:
+    """The members' shares that explain the power, with a ``penalty`` on the square of their sum."""
+    roots, powers = np.sqrt(weights), _members(shape)[1]
+    design = np.vstack([powers * roots[:, None], np.full(powers.shape[1], np.sqrt(penalty))])
+    return optimize.nnls(design, np.append(power * roots, 0), maxiter=10000)[0]
+
+
+def _quiet_spectrum(white: Climb) -> tuple[Array, bool]:
+    """The mean power of the quietest blocks, and whether its upper frequencies are tilted.
+
+    What correlates noise filters all of it. A hump on a level floor is a scene under white noise.
+    """
+    frequency = frequencies(white.blocks.shape)[1:]
+    even = white.mixture.power * (white.blocks.unit**2 / white.noise)[:, None].astype(np.float32)
+    quiet = np.argsort(even @ frequency)[: max(len(even) // 5, _FEWEST_BLOCKS)]
+    power = even[quiet].mean(axis=0, dtype=float) + 1e-9
+    upper = power[frequency > 1 / 3]
+    tilt = np.log(upper.mean()) - np.log(upper).mean()
+    return power, bool(tilt > _LEAST_TILT + 2 / len(quiet))
+
+
+def _climb_spectrum(white: Climb, power: Array) -> tuple[Climb, Array]:
+    """The most likely spectrum near ``power``, as a climb and as its covariance at each lag."""
+    shape = white.blocks.shape
+    members, powers = _members(shape)
+    mix = _mix(power, power**-2, shape)
+    climb = Climb(white.blocks, white.chosen, powers @ mix / mix.sum(), white.is_flat)
+    mixture = climb.mixture
+    for _ in range(STEPS):
+        power, weights = mixture.read_spectrum()
+        power = np.clip(power, mixture.spectrum / 3, 3 * mixture.spectrum)
+        mix = _mix(power, weights, shape, _RELUCTANCE * (1 - mixture.posterior[0]).sum())
+        mixture.set_spectrum(powers @ mix / mix.sum())
+        climb.step(table(climb.readings)(climb.levels) * mix.sum())
+    variance = np.average(climb.noise, weights=mixture.posterior[0])
+    return climb, np.tensordot(mix * (variance / mix.sum()), members, 1)
+
+
+def _gains(climb: Climb, white: Climb) -> tuple[float, float]:
+    """What the spectrum gains in likelihood over white noise, and how much of that is its evenness.
+
+    The second is what remains once the scene may have this very spectrum, in every strength. Only
+    blocks of pure noise have a say: what a spectrum gains on the others, it gains by imitating
+    their texture.
+    """
+    fitted, unit = climb.mixture, climb.blocks.unit
+    power = fitted.power + (VEIL * climb.noise / unit**2).astype(np.float32)[:, None]
+
+    def likelihood(spectrum: Array, textures: Array, noise: Array) -> float:
+        mixture = Mixture(power, spectrum, textures)
+        for _ in range(STEPS):
+            mixture.expect(noise / unit**2)
+            score, information, _, _ = mixture.evidence()
+            noise = noise * np.exp(np.clip(score.sum() / information.sum(), -1, 1))
+        return float(np.mean(fitted.posterior[0] * mixture.log_likelihoods, dtype=float))
+
+    humps = (fitted.spectrum - fitted.spectrum.min() + 1e-9) ** np.array([[0.8], [1], [1.3]])
+    textures = fitted.textures if climb.is_flat else np.vstack([fitted.textures, humps])
+    level, noise = white.mixture.spectrum, white.readings.at(climb.levels) + VEIL * climb.noise
+    own = likelihood(fitted.spectrum + VEIL, textures, climb.noise)
+    return own - likelihood(level, fitted.textures, noise), own - likelihood(level, textures, noise)
+
+
+def _is_noise(climb: Climb, white: Climb, is_shared: bool, may_be_smooth: bool) -> bool:
+    """Whether a spectrum is the noise's, and not that of a texture under white noise."""
+    ratios = climb.noise / white.readings.at(climb.levels)
+    ratio = np.exp(np.average(np.log(ratios), weights=climb.mixture.posterior[0]))
+    if is_shared and ratio < _MOST_UNEVEN_IF_SHARED:
+        return True  # Whatever mixed the channels has mixed neighbors too.
+    gain, evenness = _gains(climb, white)
+    is_even = evenness > (_LEAST_BLURRED_EVENNESS if may_be_smooth else _LEAST_EVENNESS)
+    return gain > _LEAST_GAIN + PRICE / len(ratios) and bool(is_even or ratio < _MOST_UNEVEN)
+
+
+def _fit_covariances(components: Sequence[Climb], may_be_smooth: bool) -> Array:
+    """The covariance of each component at each lag. The first is the strongest, and decides."""
+    first, *others = components
+    power, is_tilted = _quiet_spectrum(first)
+    if is_tilted:
+        climb, covariance = _climb_spectrum(first, power)
+        if _is_noise(climb, first, bool(others), may_be_smooth):
+            rest = [_climb_spectrum(own, _quiet_spectrum(own)[0])[1] for own in others]
+            return np.array([covariance, *rest])
+    variances = [np.median(own.readings.variances) for own in components]
+    return np.multiply.outer(variances, _members(first.blocks.shape)[0][0])
+
+
+def measure_covariance(channels: Sequence[Climb], may_be_smooth: bool) -> Array | None:
     """The correlation as ``(channel, channel, *lags)``, or ``None`` for independent white noise.
 
-    ``coarse(n)`` gives blocks of the images binned by ``n``.
+    ``channels`` have been climbed as white. With ``may_be_smooth``, the scene may be blurred.
     """
-    count = len(channels)
-    curves = [_rough_curve(blocks) for blocks in channels]
-    coarse = cache(coarse)
-    parts = []
-    for group, basis in _components(channels, curves):
-        fine = _read(channels, curves, group, basis, 1)
-        shape = channels[0].shape
-        if not fine or (len(group) == 1 and is_white(fine[0], shape)):
-            continue
-        fitted = [_fit([reading], shape) for reading in fine]
-        if any(map(_is_blotchy, fitted)) and (wide := _read(coarse(2), curves, group, basis, 2)):
-            fitted = [_fit(pair, shape) for pair in zip(fine, wide, strict=True)]
-        parts.append((group, np.einsum("ik,jk,k...->ij...", basis, basis, np.array(fitted))))
-    if not parts:
+    count, shape = len(channels), channels[0].blocks.shape
+    if max(shape) < 8:
         return None
-    lags = parts[0][1].shape[2:]
-    center = tuple(n // 2 for n in lags)
-    result = np.zeros((count, count, *lags))
-    for group, covariance in parts:
+    delta = _members(shape)[0][0]
+    center = tuple(n // 2 for n in delta.shape)
+    result = np.zeros((count, count, *delta.shape))
+    for group, basis, components in _components(channels):
+        if len(components[0].chosen) < _FEWEST_BLOCKS:
+            continue
+        fitted = _fit_covariances(components, may_be_smooth)
+        covariance = np.einsum("ik,jk,k...->ij...", basis, basis, fitted)
         sigmas = np.sqrt(np.maximum(np.diag(covariance[(..., *center)]), 1e-300))
         result[np.ix_(group, group)] = (covariance.T / np.outer(sigmas, sigmas)).T
     result[(range(count), range(count), *center)] = 1
-    return trimmed(result) if np.count_nonzero(result) > count else None
+    return _trimmed(result) if np.count_nonzero(result) > count else None
 
 
-def _read(
-    channels: Sequence[Blocks],
-    curves: Sequence[Curve],
-    group: list[int],
-    basis: Array,
-    binning: int,
-) -> list[Reading]:
-    """The noise's power in each component of a group of channels; none if blocks are too few."""
-    even = _evened([channels[c] for c in group], [curves[c] for c in group])
-    if even.shape[1] < _FEWEST_BLOCKS:
-        return []
-    first = channels[group[0]]
-    mixed = np.tensordot(basis.T.astype(np.float32), even, 1) if len(group) > 1 else even
-    powers = np.square(mixed, out=mixed)
-    return [flat_power(power, first.shape, binning, first.tails) for power in powers]
-
-
-def _fit(readings: Sequence[Reading], shape: tuple[int, ...]) -> Array:
-    covariance = fit_covariance(readings, shape)
-    if is_white(readings[0], shape) or is_texture(readings[0], covariance):
-        covariance[...] = 0
-        upper = readings[0].power[frequencies(shape) > 0.6]
-        covariance[tuple(n // 2 for n in covariance.shape)] = upper.mean()
-    return covariance
-
-
-def _is_blotchy(covariance: Array) -> bool:
-    center = np.array(covariance.shape) // 2
-    steps = 2 * np.eye(covariance.ndim, dtype=int)[center > 0]
-    return any(covariance[tuple(center + s)] > _BLOTCHY * covariance[tuple(center)] for s in steps)
-
-
-def _rough_curve(blocks: Blocks) -> Curve:
-    """How the noise grows with the level, up to a factor, before its spectrum is known."""
-    chosen = blocks.unclipped(floor=False)
-    levels = blocks.levels[chosen]
-    energy = (blocks.power @ activity_weights(blocks.shape))[chosen] * np.float64(blocks.unit) ** 2
-    tight = 0.6 * np.exp(-0.7 * blocks.tails)
-    rows = []
-    for members in level_bins(levels):
-        ranked = np.sort(energy[members])
-        least, usual = ranked[len(ranked) // 16], ranked[len(ranked) // 3]
-        # Noise gives a tight cluster and texture a wide one, whose floor lies further down.
-        tightness = least / usual if usual else 1.0
-        bias = 4 * max(tight - tightness, 0)
-        rows.append((levels[members].mean(), least * min(tightness / tight, 1), 0.15, bias))
-    curve = Curve.of(rows, is_white=False)
-    form = best_form([curve])
-    if form != "speckle" or curve.levels[0] <= 0:
-        return replace(curve, variances=curve.form(form))
-    # Water is far darker than the lowest bin, and would look too quiet if the curve ended there.
-    span = np.geomspace(levels[levels > 0].min(), levels.max(), 128)
-    ratio = curve.form(form)[-1] / curve.levels[-1] ** 2
-    return Curve.of([(level, ratio * level**2, 0.15, 0) for level in span], is_white=False)
-
-
-def _evened(channels: Sequence[Blocks], curves: Sequence[Curve]) -> Array:
-    """The ``(channel, block, coefficient)`` values that all can use, over the noise's sigma."""
-    chosen = np.logical_and.reduce([blocks.usable for blocks in channels])
-    clear = chosen & ~np.logical_or.reduce([b.at_ceiling | b.at_floor for b in channels])
-    chosen = clear if clear.sum() > 0.1 * chosen.sum() else chosen
-    indices = np.flatnonzero(chosen)
-    even = np.empty((len(channels), len(indices), channels[0].coefficients.shape[1]), np.float32)
-    for blocks, curve, own in zip(channels, curves, even, strict=True):
-        variances = np.interp(blocks.levels[chosen], curve.levels, curve.variances) / blocks.unit**2
-        # Any mode but "raise" writes straight into the output.
-        blocks.coefficients.take(indices, axis=0, out=own, mode="clip")
-        own *= (np.maximum(variances, 1e-14)[:, None] ** -0.5).astype(np.float32)
-    return even
-
-
-def _components(
-    channels: Sequence[Blocks], curves: Sequence[Curve]
-) -> list[tuple[list[int], Array]]:
-    """Groups of channels, each with the basis (in columns) in which its noise is independent."""
-    apart = [([channel], np.ones((1, 1))) for channel in range(len(channels))]
+def _components(channels: Sequence[Climb]) -> list[tuple[list[int], Array, list[Climb]]]:
+    """Groups of channels, the basis in which each group's noise is independent, and its parts."""
+    apart = [([channel], np.ones((1, 1)), [own]) for channel, own in enumerate(channels)]
     if not 2 <= len(channels) <= 4:
         return apart
-    even = _evened(channels, curves)
-    if even.shape[1] < 10 * _FEWEST_BLOCKS:
+    first, blocks = channels[0], [own.blocks for own in channels]
+    shared = np.flatnonzero(
+        np.bincount(np.concatenate([own.chosen for own in channels])) == len(channels)
+    )
+    if len(shared) < 10 * _FEWEST_BLOCKS:
         return apart
-    upper = frequencies(channels[0].shape) > 0.45
-    power = (even**2).sum(axis=0)
-    flat = flat_blocks(Bands(power[:, ~upper].mean(axis=1), power[:, upper].mean(axis=1)))
-    quietest = np.argsort(power[:, ~upper].sum(axis=1))[: max(len(flat), len(power) // 10)]
-    samples = even[:, quietest][:, :, upper].reshape(len(even), -1).astype(float)
+    shared = shared[:: len(shared) // _MOST_BLOCKS + 1]
+    unit = max(own.unit for own in blocks)
+    values = np.array([own.coefficients[shared] * (own.unit / unit) for own in blocks])
+    upper = frequencies(first.blocks.shape) > 0.45
+    noise = [own.readings.at(own.blocks.levels[shared]) for own in channels]
+    activity = ((values[..., ~upper] ** 2).sum(axis=2) / noise).sum(axis=0)
+    quiet = values[:, np.argsort(activity)[: len(shared) // 5]]
+    samples = quiet[..., upper].reshape(len(values), -1).astype(float)
     mixing = samples @ samples.T
     sigmas = np.sqrt(np.maximum(np.diag(mixing), 1e-300))
-    if (
-        abs(mixing / np.outer(sigmas, sigmas))[~np.eye(len(even), dtype=bool)] < _LEAST_MIXING
-    ).all():
+    if abs(np.triu(mixing / np.outer(sigmas, sigmas), 1)).max() < _LEAST_MIXING:
         return apart
-    return [(list(range(len(channels))), np.linalg.eigh(mixing)[1])]
+    basis = np.linalg.eigh(mixing)[1][:, ::-1]
+    levels = np.mean([own.levels[shared] for own in blocks], axis=0)
+    components = []
+    for coefficients in np.tensordot(basis.T.astype(np.float32), values, 1):
+        mixed = replace(blocks[0], levels=levels, coefficients=coefficients, unit=unit)
+        spectrum = first.mixture.spectrum
+        components.append(Climb(mixed, np.arange(len(shared)), spectrum, first.is_flat))
+    return [(list(range(len(channels))), basis, components)]
 
 
-def stands_on_white_floor(blocks: Blocks, covariance: Array) -> bool:
-    """Whether a spectrum is a low-pass hump on a level floor: a smooth scene under white noise.
-
-    A camera's color JPEG has such a floor too, from rounding, but is known by its shared noise.
-    """
-    if (
-        max(blocks.shape) < 8
-        or not blocks.usable.any()
-        or (len(covariance) == 3 and (abs(covariance[0, 1]) > 0.9).any())
-    ):
-        return False
-    frequency = frequencies(blocks.shape)
-    hump, slope, floor = (
-        np.median(blocks.band_power((frequency > low) & (frequency <= high))[blocks.usable])
-        for low, high in ((0, 0.25), (0.6, 0.75), (0.75, 1))
-    )
-    # In a signal, a block's own leakage hides the floor under a high hump.
-    return bool(
-        hump > 100 * floor
-        and (slope < 2 * floor or (len(blocks.shape) == 1 and hump > 1e3 * floor))
-    )
+def _trimmed(correlation: Array) -> Array:
+    """Drop the outer lags of ``(channel, channel, *lags)`` correlations where they vanish."""
+    for axis in range(2, correlation.ndim):
+        others = tuple(a for a in range(correlation.ndim) if a != axis)
+        cut = int(np.argmax(abs(correlation).max(axis=others) > 2e-4))
+        correlation = correlation.take(range(cut, correlation.shape[axis] - cut), axis)
+    return correlation

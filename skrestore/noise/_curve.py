@@ -1,175 +1,137 @@
-"""The noise's variance against the level, and the simple curves that may describe it."""
+"""The noise's variance against the level: readings in bins, and the forms that may explain them."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .._arrays.images import Array
-from ._flat import Bands, flat_blocks
 
-_MOST_BINS = 16
-_BLOCKS_PER_BIN = 120
-_FEWEST_BLOCKS = 20
-_MOST_RISE = 1.7
-_END_RATIOS, _REFINEMENTS = np.geomspace(1, 1e-3, 50), np.geomspace(0.87, 1.15, 9)
-
-# What a form must gain in misfit to be preferred to constant noise. The misfit of a true form is
-# about 1 a bin, and a wrong one's is several times that.
-PENALTIES = {"gaussian": 0.0, "speckle": 8.0, "poisson": 14.0, "tabulated": 32.0}
+# Readings depart from the curve with the tails of Student's t, at the freedom usual in robust fits.
+_FREEDOM = 4
+# Texture raises readings. Allowing for it lowers some, by this much as far, on Set12.
+_DOWNWARD = 0.3
+# What a parameter must gain in deviance. Chance gives that much once in 600 times.
+PRICE = 10.0
+# The logarithm of a table bends by about this much from one bin to the next.
+_BEND = 0.2
 
 
-@dataclass(frozen=True)
-class Curve:
-    """Variances measured in ascending bins of level.
+class Readings(NamedTuple):
+    """Variances in ascending bins of level.
 
-    ``errors`` is each reading's relative error by chance. ``texture_biases`` adds how far texture
-    may have raised it. Nothing lowers a reading, so the noise is the floor under them all.
+    ``errors`` are relative. ``doubts`` add how far texture may have raised each.
     """
 
     levels: Array
     variances: Array
     errors: Array
-    texture_biases: Array
-    is_white: bool = True
-    _forms: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
+    doubts: Array
 
-    @classmethod
-    def of(cls, rows: Sequence[Sequence[float]], is_white: bool) -> "Curve":
-        """From ``(level, variance, error, bias)`` rows; with none, there is no noise."""
-        levels, variances, errors, texture_biases = np.array(rows or [(0, 0, 1, 0)], float).T
-        return cls(levels, variances, errors, texture_biases, is_white)
+    def at(self, levels: Array) -> Array:
+        return np.interp(levels, self.levels, self.variances)
 
-    def _excess(self, predicted: Array) -> tuple[Array, Array]:
-        """The log ratio of the readings to a prediction, and the error that applies to it."""
-        floor = 1e-6 * self.variances.max() + np.finfo(float).tiny
-        excess = np.log((self.variances + floor) / np.maximum(predicted, floor))
-        return excess, np.where(excess > 0, self.errors + self.texture_biases, self.errors)
+    def residuals(self, predicted: Array) -> tuple[Array, Array]:
+        """The log ratios to a prediction, and their scales."""
+        excess = np.log(self.variances / np.maximum(predicted, 1e-6 * self.variances))
+        return excess, self.errors + self.doubts * np.where(excess > 0, 1, _DOWNWARD)
 
-    def misfit(self, predicted: Array) -> Array:
-        """How badly variances of shape ``(..., bin)`` explain the curve: a robust chi-square."""
-        excess, errors = self._excess(predicted)
-        knee = np.where(excess > 0, 4.0, 16.0)
-        return (knee * np.log1p((excess / errors) ** 2 / knee)).sum(axis=-1)
+    def weights(self, predicted: Array) -> tuple[Array, Array]:
+        """The log ratios, and their weights in a step of reweighted least squares."""
+        excess, scales = self.residuals(predicted)
+        return excess, 1 / (scales**2 + excess**2 / _FREEDOM)
 
-    def fitted(self, shapes: Array) -> Array:
-        """The multiple of one of the ``(shape, bin)`` shapes that fits best."""
-        shapes = np.maximum(shapes, 1e-9 * shapes.max(axis=-1, keepdims=True) + 1e-300)
-        # Start from the best of those that pass through a reading.
-        trials = (shapes[:, None] * (self.variances / shapes)[:, :, None]).reshape(
-            -1, len(self.levels)
+    def deviance(self, predicted: Array) -> float:
+        excess, scales = self.residuals(predicted)
+        return (_FREEDOM + 1) * float(np.log1p((excess / scales) ** 2 / _FREEDOM).sum())
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """The variance ``constant + gain * light + spread * light**2``, with light above ``origin``."""
+
+    constant: float = 0.0
+    gain: float = 0.0
+    spread: float = 0.0
+    origin: float = 0.0
+    n_parameters: float = 0
+
+    def __call__(self, levels: Array) -> Array:
+        light = levels - self.origin
+        return self.constant + (self.gain + self.spread * light) * light
+
+
+@dataclass(frozen=True)
+class Table:
+    levels: Array
+    variances: Array
+    n_parameters: float = 0
+
+    def __call__(self, levels: Array) -> Array:
+        return np.interp(levels, self.levels, self.variances)
+
+
+Curve = TypeVar("Curve", bound=Polynomial | Table)
+Form = Callable[[Readings], Polynomial | Table]
+
+
+def _regress(readings: Readings, terms: list[Array], fixed: Array | float = 0.0) -> list[float]:
+    """The most likely multiples of the terms, which add to ``fixed``."""
+    if not len(readings.levels):
+        return [0.0] * len(terms)
+    unit, design = readings.variances.max(), np.array(terms)
+    sizes = abs(design).max(axis=1) + 1e-300
+    design /= sizes[:, None]
+    predicted, excess = readings.variances, np.zeros(1)
+    weights, ridge = (readings.errors + readings.doubts) ** -2, 1e-12 * np.eye(len(design))
+    for _ in range(4):
+        relative = design * (unit / predicted)
+        weighted = relative * weights
+        normal, right = weighted @ relative.T + ridge, weighted @ (1 + excess - fixed / predicted)
+        multiples = unit * (
+            right / normal[0] if len(right) == 1 else np.linalg.solve(normal, right)
         )
-        best = trials[self.misfit(trials).argmin()]
-        for _ in range(3):
-            excess, errors = self._excess(best)
-            weights = 1 / (errors**2 + excess**2 / 8)
-            best = best * np.exp(excess @ weights / weights.sum())
-        return best
-
-    def line(self) -> Array:
-        """The best rising line. The ratio of its two ends fixes it up to a factor."""
-        starts = _END_RATIOS[:, None]
-        along = (self.levels - self.levels[0]) / (np.ptp(self.levels) or 1)
-        rough = self.fitted(starts + (1 - starts) * along)
-        ratio = rough[0] / rough[-1] if rough[-1] else 1.0
-        starts = np.minimum(ratio * _REFINEMENTS[:, None], 1)
-        return self.fitted(starts + (1 - starts) * along)
-
-    def smoothed(self) -> Array:
-        """A smooth curve, on which textured bins follow the others."""
-        if len(self.levels) < 3 or not self.variances.all():
-            return self.variances
-        identity = np.eye(len(self.levels))
-        bend, slope = np.diff(identity, 2, axis=0) / 0.2, np.diff(identity, 1, axis=0) / 0.35
-        stiffness = bend.T @ bend + slope.T @ slope
-        errors = self.errors + self.texture_biases
-        for _ in range(4):
-            weights = np.diag(errors**-2)
-            fitted = np.exp(np.linalg.solve(weights + stiffness, weights @ np.log(self.variances)))
-            errors = self._excess(fitted)[1]
-        # Even texture at some levels cannot be told from correlated noise, except by its size.
-        return (
-            fitted if self.is_white else np.minimum(fitted, _MOST_RISE * np.quantile(fitted, 0.15))
-        )
-
-    def form(self, name: str) -> Array:
-        """The variances that one of the forms in ``PENALTIES`` gives at the bins."""
-        if name not in self._forms:
-            if name in ("gaussian", "speckle"):
-                relative = self.levels / (abs(self.levels).max() or 1)
-                self._forms[name] = self.fitted(relative[None] ** (2 if name == "speckle" else 0))
-            else:
-                self._forms[name] = self.line() if name == "poisson" else self.smoothed()
-        return self._forms[name]
+        predicted = np.maximum(fixed + multiples @ design, predicted / 10)
+        excess, weights = readings.weights(predicted)
+    return list((multiples / sizes).tolist())
 
 
-def best_form(curves: Sequence[Curve], names: Iterable[str] = PENALTIES) -> str:
-    """The simplest form that explains all these curves."""
-    costs: dict[str, float] = {}
-    for name in names:
-        penalty = PENALTIES[name] * len(curves)
-        # A form whose penalty alone exceeds another's whole cost need not be fitted.
-        if penalty < min(costs.values(), default=np.inf):
-            costs[name] = penalty + sum(curve.misfit(curve.form(name)).item() for curve in curves)
-    return min(costs, key=costs.__getitem__)
+def constant(readings: Readings) -> Polynomial:
+    return Polynomial(_regress(readings, [np.ones(len(readings.levels))])[0], n_parameters=1)
 
 
-def measure_curve(levels: Array, bands: Bands, slack: float) -> Curve:
-    """Read the variance from the flat blocks in each bin of level."""
-    rows = []
-    for members in level_bins(levels):
-        flat = members[flat_blocks(bands.of(members), slack)]
-        variance, low = bands.high[flat].mean(), bands.low[flat].mean()
-        # Blocks that are not quite flat tell by their low band how far off their high one may be.
-        bias = 0.5 * max(low / max(variance, 1e-30 * low, 1e-300) - 1, 0)
-        if not bands.is_white:
-            # Texture may have the noise's own spectrum, but unlike noise it is uneven.
-            bias += 3 * (1 - len(flat) / len(members)) ** 3
-        error = np.hypot(0.04, np.sqrt(0.2 / len(flat))) * (1 if bands.is_white else 2)
-        rows.append((levels[flat].mean(), variance, error, bias))
-    return Curve.of(rows, bands.is_white)
+def speckle(readings: Readings) -> Polynomial:
+    return Polynomial(spread=_regress(readings, [readings.levels**2])[0], n_parameters=1)
 
 
-def level_bins(levels: Array) -> list[Array]:
-    """Bins halfway between equal counts and equal widths, so that rare bright levels get some."""
-    if not len(levels):
-        return []
-    order = np.argsort(levels)
-    ranked = levels[order]
-    n_bins = min(
-        max(len(ranked) // _BLOCKS_PER_BIN, min(len(ranked) // _FEWEST_BLOCKS, 4)), _MOST_BINS
-    )
-    low, high = ranked[len(ranked) // 200], ranked[-1 - len(ranked) // 200]
-    position = np.linspace(0, 1, len(ranked)) + np.clip((ranked - low) / (high - low or 1), 0, 1)
-    starts = [0]
-    for start in np.searchsorted(position, np.linspace(0, 2, n_bins + 1)[1:-1]):
-        if starts[-1] + _FEWEST_BLOCKS <= start <= len(ranked) - _FEWEST_BLOCKS:
-            starts.append(int(start))
-    return np.split(order, starts[1:])
+def line(
+    readings: Readings, gain: float | None = None, variance: float | None = None, offset: float = 0
+) -> Polynomial:
+    """The rising line ``gain * (level - offset) + variance``, keeping what is given."""
+    light, ones = readings.levels - offset, np.ones(len(readings.levels))
+    count = (gain is None) + (variance is None)
+    if gain is None and variance is None:
+        darkest = light[:1].sum()
+        variance, gain = _regress(readings, [ones, light - darkest])
+        gain, variance = (gain, variance - gain * darkest) if gain > 0 else (0.0, None)
+    if gain is None:
+        assert variance is not None
+        gain = max(_regress(readings, [light], variance)[0], 0.0)
+    if variance is None:
+        variance = _regress(readings, [ones], gain * light)[0]
+    return Polynomial(float(variance), gain, origin=offset, n_parameters=count)
 
 
-def fit_line(
-    curve: Curve, gain: float | None = None, variance: float | None = None, offset: float = 0.0
-) -> tuple[float, float]:
-    """Fit ``gain * (level - offset) + variance``, keeping what is given."""
-    light = curve.levels - offset
-    if not curve.variances.any():
-        return gain or 0.0, variance or 0.0
-    if gain is not None:
-        candidates = _around(curve.variances - gain * light)
-        return gain, float(candidates[curve.misfit(gain * light + candidates[:, None]).argmin()])
-    if variance is not None:
-        candidates = _around(
-            np.maximum((curve.variances - variance) / np.where(light, light, 1), 0)
-        )
-        return float(
-            candidates[curve.misfit(candidates[:, None] * light + variance).argmin()]
-        ), variance
-    line = curve.form("poisson")
-    slope = max(float((line[-1] - line[0]) / (np.ptp(light) or 1)), 0.0)
-    return slope, float(line[0] - slope * light[0])
-
-
-def _around(readings: Array) -> Array:
-    """Candidates that are dense wherever the bins' own readings are."""
-    return np.quantile(readings, np.linspace(0, 1, 400))
+def table(readings: Readings) -> Table:
+    """A smooth curve, on which doubtful bins follow the others."""
+    if not len(readings.levels):
+        return Table(np.zeros(1), np.zeros(1))
+    identity = np.eye(len(readings.levels))
+    bend, slope = np.diff(identity, 2, axis=0) / _BEND, np.diff(identity, axis=0) / (2 * _BEND)
+    weights = (readings.errors + readings.doubts) ** -2
+    for _ in range(3):
+        smoother = np.linalg.inv(np.diag(weights) + bend.T @ bend + slope.T @ slope) * weights
+        variances = np.exp(smoother @ np.log(readings.variances))
+        weights = readings.weights(variances)[1]
+    return Table(readings.levels, variances, float(np.trace(smoother)))

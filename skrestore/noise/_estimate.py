@@ -12,8 +12,8 @@ from .._arrays.images import Images, read_images
 from .._parameters import boolean
 from .._public import public
 from ._channel import Noises
-from ._curve import PENALTIES, best_form
-from ._fields import filled, open_fields
+from ._curve import PRICE, Form, constant, line, speckle, table
+from ._fields import filled
 from ._gaussian import GaussianNoise
 from ._model import NoiseModel, channel_noises
 from ._poisson import PoissonGaussianNoise
@@ -105,10 +105,6 @@ def fit_noise(
     statistics = NoiseStatistics(
         images, getattr(noise, "patch", None) if patch is None else patch, repeats, blurred
     )
-    is_open = noise is None or open_fields(noise)
-    if is_open and getattr(noise, "correlation", None) is None and _is_texture(statistics, blurred):
-        statistics = NoiseStatistics(statistics.images)
-        statistics.covariance = None
     model = _choose(statistics) if noise is None else clone(noise)
     return filled(model._fit(statistics), images.ndim)
 
@@ -125,31 +121,33 @@ def mean_variances(images: Images, noises: Noises) -> list[float]:
     return variances
 
 
-def _is_texture(statistics: NoiseStatistics, blurred: bool) -> bool:
-    """Whether what looks like correlated noise is a soft scene with no flat area."""
-    if blurred:
-        return statistics.may_be_texture()
-    if not statistics.may_be_texture(most=5.5):
-        return False
-    # Real noise this strong would drown the texture that makes the image uneven.
-    valid = statistics.pixels[0][~np.isnan(statistics.pixels[0])]
-    return bool(statistics.variance(0) > 0.05 * valid.var())
-
-
 def _choose(statistics: NoiseStatistics) -> NoiseModel:
-    channels = [c for c in range(statistics.images.n_channels) if statistics.has_levels(c)]
-    if not channels:
-        # At one level only the noise's shape tells: speckle in intensity is strongly skewed.
-        is_speckle = _is_positive(statistics) and 1.5 < statistics.skewness() < 2.5
-        return SpeckleNoise() if is_speckle else GaussianNoise()
-    names = list(PENALTIES)
-    if statistics.may_be_texture():  # A free curve would follow the texture.
-        names = ["gaussian", "speckle"] if statistics.skewness() > 0.6 else ["gaussian"]
-    curves = [statistics.curve(channel) for channel in channels]
-    form = best_form(curves, names)
-    if form == "speckle" and not _is_positive(statistics):
-        form = best_form(curves, [name for name in names if name != "speckle"])
-    return _NAMED.get(form, TabulatedNoise)()
+    """The model whose form costs least, summed over the channels that have noise."""
+    noisy = [c for c, _ in enumerate(statistics.blocks) if len(statistics.climb(c).readings.levels)]
+
+    def total(form: Form) -> float:
+        return sum(statistics.climb(channel).cost(form) for channel in noisy)
+
+    if noisy and all(map(statistics.counts, noisy)):
+        return PoissonGaussianNoise()
+    costs: dict[Callable[[], NoiseModel], float] = {GaussianNoise: total(constant)}
+    has_levels = any(map(statistics.has_levels, noisy))
+    if has_levels and _is_positive(statistics):
+        costs[_NAMED["speckle"]] = total(speckle)
+    # Neither of the others can cost less than the price of two parameters.
+    if has_levels and min(costs.values()) > 2 * PRICE * len(noisy):
+        costs |= {PoissonGaussianNoise: total(line), TabulatedNoise: total(table)}
+    best = min(costs, key=costs.__getitem__)
+    if best is not GaussianNoise:
+        return best()
+    # At one level only the noise's shape tells: speckle in intensity is strongly skewed.
+    if not has_levels and _is_positive(statistics) and 1.5 < statistics.skewness() < 2.5:
+        return SpeckleNoise()
+    # At levels that have no reading, constant noise is trusted only if it plainly beats shot noise.
+    is_unread = any(map(statistics.brightest_unread, noisy))
+    if is_unread and total(partial(line, variance=0.0)) < costs[best] + PRICE * len(noisy):
+        return PoissonGaussianNoise(variance=0.0)
+    return GaussianNoise()
 
 
 def _is_positive(statistics: NoiseStatistics) -> bool:

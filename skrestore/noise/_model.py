@@ -48,7 +48,7 @@ class NoiseModel(FieldModel):
         if names := open_fields(self):
             if self.correlation is not None:
                 statistics.covariance = channel_covariance(self, images.n_channels, images.ndim)
-            elif (covariance := statistics.covariance) is not None:
+            elif (covariance := statistics.covariance_with_floor()) is not None:
                 self.correlation_ = covariance if len(covariance) > 1 else covariance[0, 0]
             given = {name: getattr(self, name) for name in self._fields}
             for channel, fields in enumerate(self._by_channel(given, images.n_channels)):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .._arrays.images import Array
 from .._parameters import Rules, each, number, optional
 from ._channel import Additive, ChannelNoise
-from ._curve import fit_line
+from ._curve import line
 from ._model import NoiseModel, figures
 from ._statistics import NoiseStatistics
 
@@ -131,12 +132,14 @@ class PoissonGaussianNoise(NoiseModel):
 
     def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
         if given["gain"] is None and given["variance"] is None:
+            if counts := statistics.counts(channel):
+                return {"gain": counts.gain, "variance": counts(given["offset"])}
             statistics.need_levels(
                 "PoissonGaussianNoise",
                 'give gain or variance, as in PoissonGaussianNoise(variance=0), or pass "gaussian"',
             )
-        gain, variance = fit_line(statistics.curve(channel), **given)
-        return {"gain": gain, "variance": variance}
+        curve = statistics.climb(channel).summit(partial(line, **given))
+        return {"gain": curve.gain, "variance": curve.constant}
 
     def _channel(self, correlation: Array | None, **fields: Any) -> ChannelNoise:
         gain, variance = fields["gain"], fields["variance"]

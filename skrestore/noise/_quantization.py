@@ -25,19 +25,6 @@ class _Rounding(Additive):
         return (np.round(level / self.step + offset) - offset) * self.step
 
 
-def _lattice_step(pixels: Array) -> float | None:
-    """The spacing of the values, if they all lie on one even grid."""
-    values = np.unique(pixels[~np.isnan(pixels)])
-    if not 2 <= len(values) <= len(pixels) / 2:
-        return None
-    gaps = np.diff(values)
-    multiples = np.round(gaps / gaps.min())
-    step = gaps.sum() / multiples.sum()
-    # A coarse grid that was stored as integers is uneven by one unit.
-    slack = 1.0 if step > 4 and (values == values.round()).all() else 1e-3 * step
-    return float(step) if (abs(gaps - multiples * step) <= slack).all() else None
-
-
 class QuantizationNoise(NoiseModel):
     """The error of rounding to multiples of `step`, whose variance is ``step² / 12``.
 
@@ -90,9 +77,7 @@ class QuantizationNoise(NoiseModel):
         super().__init__(correlation, patch, spatial_ndim, channel_axis)
 
     def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
-        step = _lattice_step(statistics.pixels[channel])
-        # Uniform noise has light tails, so the strictest choice of flat blocks would read it high.
-        return {"step": step or math.sqrt(12 * statistics.variance(channel, slack=1.4))}
+        return {"step": statistics.steps[channel] or math.sqrt(12 * statistics.variance(channel))}
 
     def _channel(self, correlation: Array | None, **fields: Any) -> ChannelNoise:
         step = fields["step"]

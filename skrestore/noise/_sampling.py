@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._arrays.images import Array, Images, scattered
+from .._arrays.images import Array, Batch, Images, scattered
 from ._blocks import Blocks, describe
 from ._frames import in_pairs
 
-# Enough for sigma to 0.3% on a flat image, which is finer than any method can use.
-_MOST_BLOCKS = 6000
-# Blocks drawn from this many pixels seldom overlap, so that fewer of them tell as much.
-_MANY_PIXELS, _MOST_SEPARATE_BLOCKS = 2_000_000, 4000
+# Enough for sigma to 0.2% on a flat image, which is finer than any method can use.
+_MOST_BLOCKS = 4000
+# Of a large image, this many times as many places are searched for rare bright ones.
+_SEARCH = 8
 
 
 def block_shape(images: Images, width: int = 8) -> tuple[int, ...]:
@@ -28,13 +28,21 @@ def block_shape(images: Images, width: int = 8) -> tuple[int, ...]:
     return tuple(shape)
 
 
-def gather(images: Images, shape: tuple[int, ...], most: int) -> tuple[Array, Array]:
-    """About ``most`` half-overlapping blocks, as ``(channel, block, *shape)``, and corners."""
+def gather(
+    images: Images, shape: tuple[int, ...], most: int, bright: bool = False
+) -> tuple[Array, Array]:
+    """About ``most`` half-overlapping blocks, as ``(channel, block, *shape)``, and corners.
+
+    With ``bright``, the brightest places get more than their share.
+    """
     strides = np.maximum(np.array(shape) // 2, 1)
+    rooms = {i: np.array(batch.shape) - shape for i, batch in enumerate(images.batches)}
+    # Start off the grid of a JPEG, whose own blocks have lost their high frequencies altogether.
+    margins = {i: strides // 2 * (room >= 8 * strides) for i, room in rooms.items()}
     grids = {
-        index: (len(batch.data), *((np.array(batch.shape) - shape) // strides + 1).tolist())
-        for index, batch in enumerate(images.batches)
-        if all(n >= size for n, size in zip(batch.shape, shape, strict=True))
+        i: (len(images.batches[i].data), *((room - margins[i]) // strides + 1).tolist())
+        for i, room in rooms.items()
+        if (room >= 0).all()
     }
     share = most / max(sum(map(math.prod, grids.values())), 1)
     dtype = np.result_type(*(batch.dtype for batch in images.batches))
@@ -43,8 +51,10 @@ def gather(images: Images, shape: tuple[int, ...], most: int) -> tuple[Array, Ar
     corners = [np.empty((0, 2 + len(shape)), int)]
     for index, grid in grids.items():
         batch = images.batches[index]
-        sample, *cells = scattered(grid, share)
-        first = [cell * stride for cell, stride in zip(cells, strides, strict=True)]
+        cells = np.column_stack(scattered(grid, share))
+        if bright and share * _SEARCH < 1:
+            cells = np.vstack([cells, _bright_cells(batch, grid, share, strides, margins[index])])
+        sample, first = cells[:, 0], (cells[:, 1:] * strides + margins[index]).T
         where: Any = (sample, slice(None), *first)
         values = sliding_window_view(batch.data, shape, axes)[where].astype(dtype, copy=False)
         if batch.mask is not None:
@@ -55,15 +65,28 @@ def gather(images: Images, shape: tuple[int, ...], most: int) -> tuple[Array, Ar
     return values.swapaxes(0, 1), np.concatenate(corners)
 
 
+def _bright_cells(
+    batch: Batch, grid: tuple[int, ...], share: float, strides: Array, margins: Array
+) -> Array:
+    """The brightest hundredth of a denser sample of the grid's cells."""
+    sample, *cells = scattered(grid, share * _SEARCH)
+    # A pixel on a block's rim tells its level, and hardly enters its reading of the noise.
+    pixel = [cell * s + margin for cell, s, margin in zip(cells, strides, margins, strict=True)]
+    pixel[-1] += strides[-1] // 2
+    where: Any = (sample, slice(None), *pixel)
+    darkness = -np.nan_to_num(batch.data[where].sum(axis=1, dtype=float))
+    top = np.argpartition(darkness, len(darkness) // 100)[: len(darkness) // 100]
+    return np.column_stack([own[top] for own in (sample, *cells)])
+
+
 def sample_blocks(images: Images, repeats: bool = False) -> list[Blocks]:
     """Blocks at the same places in each channel; with ``repeats``, of differences of frames.
 
     Where missing pixels or blank areas spoil most of them, the sample is taken again: denser, and
     then with blocks small enough to fit between scattered missing pixels.
     """
-    usual = _MOST_BLOCKS if images.n_pixels < _MANY_PIXELS else _MOST_SEPARATE_BLOCKS
     for width, factor in (8, 1), (8, 8), (4, 8), (2, 1):
-        most = factor * usual
+        most = factor * _MOST_BLOCKS
         values, corners = _gather_noise(images, block_shape(images, width), most, repeats)
         channels = [describe(channel, corners) for channel in values]
         if factor == 1 and len(corners) >= 0.9 * most:
@@ -76,23 +99,11 @@ def sample_blocks(images: Images, repeats: bool = False) -> list[Blocks]:
     return channels
 
 
-def sample_coarse_blocks(
-    images: Images, shape: tuple[int, ...], binning: int, repeats: bool = False
-) -> list[Blocks]:
-    """Blocks of ``shape`` from the images, averaged over bins of ``binning`` along its axes."""
-    wide = tuple(n * binning if n > 1 else 1 for n in shape)
-    values, corners = _gather_noise(images, wide, _MOST_BLOCKS // 2, repeats)
-    for axis in (2 + axis for axis, n in enumerate(shape) if n > 1):
-        lines = values.swapaxes(0, axis)
-        values = np.mean([lines[k::binning] for k in range(binning)], axis=0).swapaxes(0, axis)
-    return [describe(channel, corners) for channel in values]
-
-
 def _gather_noise(
     images: Images, shape: tuple[int, ...], most: int, repeats: bool
 ) -> tuple[Array, Array]:
     if not repeats:
-        return gather(images, shape, most)
+        return gather(images, shape, most, bright=True)
     (first, corners), (second, _) = (gather(side, shape, most) for side in in_pairs(images))
     axes = tuple(range(2, first.ndim))
     noise = (first - second) / math.sqrt(2)

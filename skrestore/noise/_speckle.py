@@ -234,8 +234,7 @@ class SpeckleNoise(NoiseModel):
 
     def _measure(self, statistics: NoiseStatistics, channel: int, **given: Any) -> dict[str, Any]:
         if self.domain_ == "db":
-            # The logarithm has a long dark tail, which the strictest choice of blocks leaves out.
-            return {"looks": _looks_for(statistics.variance(channel, slack=1.4), "db")}
+            return {"looks": _looks_for(statistics.variance(channel), "db")}
         looks = _looks_for(statistics.relative_variance(channel), self.domain_)
         if not 0.5 < looks < 2.5:
             return {"looks": looks}

@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 
 from .._arrays.images import Array, Images
-from ._blocks import Blocks, to_pixels
+from ._blocks import Blocks, frequencies, to_pixels
+from ._climb import Climb
 from ._correlation import within_box
-from ._covariance import measure_covariance, stands_on_white_floor
-from ._curve import Curve, best_form, level_bins, measure_curve
-from ._flat import Bands, flat_blocks, read_bands
+from ._covariance import measure_covariance, spectrum_of
+from ._curve import Form, Polynomial, Readings, constant, line, speckle, table
 from ._frames import joined
 from ._patch import cut_patch, patch_moments
-from ._sampling import sample_blocks, sample_coarse_blocks
+from ._rounding import jpeg_step, lattice_step
+from ._sampling import sample_blocks
 
-# Real noise is neither quite Gaussian nor quite as correlated as measured; see flat_blocks.
-_WHITE_SLACK, _CORRELATED_SLACK = 1.2, 1.25
-# Noise alone makes the median block no more than this many times as busy as the flattest ones.
-_MOST_UNEVEN = 4.0
+# Below about this many photons a pixel, the coefficients of a block are far from normal.
+_FEW_PHOTONS = 1.5
 
 
 class NoiseStatistics:
@@ -35,9 +34,8 @@ class NoiseStatistics:
         self.images = joined(images.central(8) if repeats and images.is_lazy else images.in_memory)
         self._is_flat = patch is not None and not repeats
         self._repeats = repeats
-        self._is_pure = patch is not None or repeats
-        self._may_be_smooth = (blurred or images.ndim == 1) and not self._is_pure
-        self._curves: dict[int, Curve] = {}
+        self._blurred = blurred
+        self._climbs: dict[int, Climb] = {}
 
     @cached_property
     def blocks(self) -> list[Blocks]:
@@ -48,84 +46,126 @@ class NoiseStatistics:
         return self.images.sample_pixels()
 
     @cached_property
+    def steps(self) -> list[float | None]:
+        """The spacing of each channel's values, if they lie on a grid."""
+        return [lattice_step(own) for own in self.pixels]
+
+    @cached_property
+    def floors(self) -> list[float]:
+        """The variance that rounding and compression leave in each channel."""
+        steps = [step or 0.0 for step in self.steps]
+        if all(steps) and np.nanmax(self.pixels) - np.nanmin(self.pixels) < 256 * min(steps):
+            # The steps grow with the frequency, by half over those that deconvolution amplifies.
+            coarse = jpeg_step(self.images, min(steps)) * (1.5 if self._blurred else 1)
+            steps = [max(step, coarse) for step in steps]
+        return [step**2 / 12 for step in steps]
+
+    def _start(self, channel: int, correlation: Array | None) -> Climb:
+        blocks = self.blocks[channel]
+        spectrum = spectrum_of(correlation, blocks.shape)
+        return Climb(blocks, blocks.unclipped(), spectrum, self._is_flat, self.floors[channel])
+
+    def _start_white(self, channel: int) -> tuple[Climb, Polynomial | None]:
+        """The readings under white noise, and their line if the values are bare photon counts."""
+        blocks, step = self.blocks[channel], self.steps[channel]
+        dark = float(np.nanmin(self.pixels[channel], initial=np.inf))
+        if step and (sparse := _read_sparse_counts(blocks, step, dark)):
+            is_dim, reading = sparse
+            chosen, spectrum = blocks.unclipped(), spectrum_of(None, blocks.shape)
+            climb = Climb(blocks, chosen[~is_dim[chosen]], spectrum, self._is_flat, known=reading)
+            if _explains(counts := Polynomial(gain=step, origin=dark), climb):
+                return climb, counts
+        climb = self._start(channel, None)
+        counts = Polynomial(gain=step or 0.0)
+        return climb, counts if step and dark >= 0 and _explains(counts, climb) else None
+
+    @cached_property
+    def _white(self) -> list[tuple[Climb, Polynomial | None]]:
+        return [self._start_white(channel) for channel in range(len(self.blocks))]
+
+    def counts(self, channel: int) -> Polynomial | None:
+        """The line of bare photon counts, which has nothing to fit, if the values are such."""
+        return self._white[channel][1] if self.correlation(channel) is None else None
+
+    @cached_property
     def covariance(self) -> Array | None:
         """The correlation as ``(channel, channel, *lags)``, or ``None``. Set it if it is known."""
+        climbs, counts = zip(*self._white, strict=True)
+        may_be_smooth = (self._blurred or self.images.ndim == 1) and not self._repeats
+        # Their finest detail has all the variance that photons give, which leaves none to smooth.
+        return None if all(counts) else measure_covariance(climbs, may_be_smooth)
 
-        def coarse(binning: int) -> list[Blocks]:
-            return sample_coarse_blocks(self.images, self.blocks[0].shape, binning, self._repeats)
-
-        covariance = measure_covariance(self.blocks, coarse)
-        if (
-            covariance is not None
-            and self._may_be_smooth
-            and stands_on_white_floor(self.blocks[0], covariance)
-        ):
+    def covariance_with_floor(self) -> Array | None:
+        """The measured correlation, once the white noise that the floor asks for is added."""
+        if self.covariance is None:
             return None
+        kept = [self.climb(channel).share_above_floor for channel in range(len(self.blocks))]
+        covariance = (self.covariance.T * np.sqrt(np.outer(kept, kept))).T
+        center = tuple(n // 2 for n in covariance.shape[2:])
+        covariance[(range(len(kept)), range(len(kept)), *center)] = 1
         return covariance
 
     def correlation(self, channel: int) -> Array | None:
         own = None if self.covariance is None else self.covariance[channel, channel]
         return own if own is not None and np.count_nonzero(own) > 1 else None
 
-    @cached_property
-    def _bands(self) -> list[Bands]:
-        return [read_bands(blocks, self.correlation(c)) for c, blocks in enumerate(self.blocks)]
+    def climb(self, channel: int) -> Climb:
+        """The readings of one channel, under its correlation."""
+        correlation = self.correlation(channel)
+        if correlation is None:
+            return self._white[channel][0]
+        if channel not in self._climbs:
+            self._climbs[channel] = self._start(channel, correlation)
+        return self._climbs[channel]
 
-    def _slack(self, channel: int) -> float:
-        return _WHITE_SLACK if self.correlation(channel) is None else _CORRELATED_SLACK
+    def brightest_unread(self, channel: int) -> float | None:
+        """The brightest value, if it is more than twice the brightest level that has a reading."""
+        readings, pixels = self.climb(channel).readings, self.pixels[channel]
+        if not len(readings.levels) or np.nanmin(pixels) < 0:
+            return None
+        top = float(np.nanmax(pixels))
+        return top if top > 2 * readings.levels[-1] + 8 * readings.variances[-1] ** 0.5 else None
 
-    def flat(self, channel: int, slack: float = 1.0) -> Array:
-        """Indices of the flat blocks, under noise that is the same at every level."""
-        chosen = self.blocks[channel].unclipped()
-        slack = slack if self.correlation(channel) is None else max(slack, _CORRELATED_SLACK)
-        return chosen[flat_blocks(self._bands[channel].of(chosen), slack)]
-
-    def variance(self, channel: int, slack: float = 1.0) -> float:
+    def variance(self, channel: int) -> float:
         """The noise's variance; its mean over the image if it plainly depends on the level."""
         if self._is_flat:
             _, variances, freedoms = patch_moments(self.images, channel)
             return float(np.average(variances, weights=freedoms))
-        curve = self.curve(channel)
-        if self.has_levels(channel) and not self.may_be_texture():
-            form = best_form([curve], ["gaussian", "speckle", "poisson"])
-            if form != "gaussian":  # The flattest blocks would be the darkest ones.
-                blocks = self.blocks[channel]
-                levels = blocks.levels[blocks.usable]
-                return float(np.interp(levels, curve.levels, curve.form(form)).mean())
-        flat = self.flat(channel, slack)
-        return float(self._bands[channel].high[flat].mean()) if len(flat) else 0.0
-
-    def _flat_in_proportion(self, channel: int) -> tuple[Array, float]:
-        """The flat blocks and their variance over level², under multiplicative noise."""
-        blocks = self.blocks[channel]
-        chosen = blocks.unclipped(floor=False)
-        chosen = chosen[blocks.levels[chosen] > 0]
-        if not len(chosen):
-            return chosen, 0.0
-        low, high = (band[chosen] / blocks.levels[chosen] ** 2 for band in self._bands[channel][:2])
-        # The stronger the speckle, the heavier its tail and the more slack it needs.
-        slack = max(1 + min(1.2 * np.sqrt(np.median(high)), 1), self._slack(channel))
-        flat = flat_blocks(Bands(low, high, self.correlation(channel) is None), slack)
-        return chosen[flat], float(high[flat].mean())
+        climb, blocks = self.climb(channel), self.blocks[channel]
+        if not len(climb.readings.levels):
+            return 0.0
+        if counts := self.counts(channel):
+            return float(np.nanmean(counts(self.pixels[channel])))
+        forms: list[Form] = [constant, speckle, line]
+        form = min(forms, key=climb.cost) if self.has_levels(channel) else constant
+        # Pixels are drawn evenly, and blocks with more of the bright ones.
+        curve, ends = climb.summit(form), blocks.levels[climb.chosen[[0, -1]]]
+        variances = curve(np.clip(self.pixels[channel], *np.sort(ends)))
+        return max(float(np.nanmean(variances)), climb.floor)
 
     def relative_variance(self, channel: int) -> float:
         """The variance over the squared level, of noise that multiplies the signal."""
         if self._is_flat:
             means, variances, freedoms = patch_moments(self.images, channel)
             return float(np.average(variances / np.where(means, means, 1) ** 2, weights=freedoms))
-        _, ratio = self._flat_in_proportion(channel)
+        ratio = self.climb(channel).summit(speckle).spread
         # A block's own mean follows its noise a little, and hides that much of it.
         hidden = ratio * within_box(self.correlation(channel), self.blocks[channel].shape)
         return ratio / (1 - min(hidden, 0.5))
+
+    def _flat_ratios(self, channel: int) -> Array:
+        """The pixels of the flat blocks over their means, less 1."""
+        blocks, climb = self.blocks[channel], self.climb(channel)
+        flat = climb.flat[blocks.levels[climb.flat] > 0]
+        return to_pixels(blocks, flat) * (blocks.unit / blocks.levels[flat, None])
 
     def log_deficit(self, channel: int, exponent: int) -> float:
         """How far the mean log of ``pixels**exponent`` falls short of the log of their mean.
 
         It is taken in flat blocks, and is NaN where zeros or differences of frames spoil it.
         """
-        blocks, flat = self.blocks[channel], self._flat_in_proportion(channel)[0]
-        ratios = 1 + to_pixels(blocks, flat) * (blocks.unit / blocks.levels[flat, None])
-        if self._repeats or self._is_flat or len(flat) < 100 or np.mean(ratios < 1e-5) > 0.002:
+        ratios = 1 + self._flat_ratios(channel)
+        if self._repeats or self._is_flat or len(ratios) < 100 or np.mean(ratios < 1e-5) > 0.002:
             return np.nan
         powers = np.maximum(ratios, 1e-4 ** (1 / exponent)) ** exponent
         return float(np.log(powers.mean(axis=1)).mean() - np.log(powers).mean())
@@ -136,8 +176,7 @@ class NoiseStatistics:
             return NoiseStatistics(self.images).skewness()
         seconds, thirds, count, kept = [], [], 0, 1.0
         for channel, blocks in enumerate(self.blocks):
-            flat = self._flat_in_proportion(channel)[0][:2000]
-            ratios = to_pixels(blocks, flat) * (blocks.unit / blocks.levels[flat, None])
+            ratios = self._flat_ratios(channel)
             seconds.append((ratios * ratios).sum())
             thirds.append((ratios * ratios * ratios).sum())
             count += ratios.size
@@ -145,46 +184,45 @@ class NoiseStatistics:
         # The ratio's standard error is about sqrt(6 / sum of squares), on overlapping blocks.
         return count * sum(thirds) / sum(seconds) ** 2 / kept if sum(seconds) > 150 else np.nan
 
-    def curve(self, channel: int) -> Curve:
-        """The variance in bins of level."""
-        if channel not in self._curves:
-            blocks = self.blocks[channel]
-            # Zero photons are no clipping, and the darkest blocks anchor the curve.
-            chosen = blocks.unclipped(floor=False)
-            bands = self._bands[channel].of(chosen)
-            slack = np.inf if self._is_flat else self._slack(channel)
-            self._curves[channel] = measure_curve(blocks.levels[chosen], bands, slack)
-        return self._curves[channel]
-
-    def flat_at_each_level(self, channel: int) -> Array:
-        """Indices of the blocks behind `curve`."""
-        chosen, bands = self.blocks[channel].unclipped(floor=False), self._bands[channel]
-        bins = [chosen[members] for members in level_bins(self.blocks[channel].levels[chosen])]
-        flat = (own[flat_blocks(bands.of(own), self._slack(channel))] for own in bins)
-        return np.concatenate([chosen[:0], *flat])
-
     def has_levels(self, channel: int) -> bool:
         """Whether the blocks' means spread further than the noise alone would spread them."""
-        curve, blocks = self.curve(channel), self.blocks[channel]
-        noise = np.median(curve.variances) * within_box(self.correlation(channel), blocks.shape)
-        return bool(np.ptp(curve.levels) > 7 * np.sqrt(noise))
-
-    def may_be_texture(self, most: float = _MOST_UNEVEN) -> bool:
-        """Whether much of it may be the scene's: unlike noise, texture is uneven in the image."""
-        if self._is_pure or self.covariance is None or self.covariance[0, 1:].any():
+        readings, blocks = self.climb(channel).readings, self.blocks[channel]
+        if len(readings.levels) < 2:
             return False
-        blocks = self.blocks[0]
-        power, levels = self._bands[0].high[blocks.usable], blocks.levels[blocks.usable]
-        readings = [power, power / levels**2] if levels.all() else [power]
-        quantiles = [np.quantile(values, [0.05, 0.5]) for values in readings if len(values)]
-        return all(usual > most * least for least, usual in quantiles)
+        noise = np.median(readings.variances) * within_box(self.correlation(channel), blocks.shape)
+        return bool(np.ptp(readings.levels) > 10 * np.sqrt(noise))
 
     def need_levels(self, model: str, cure: str) -> None:
         """Raise if there is noise, but no way to see how it depends on the level."""
         channels = range(self.images.n_channels)
-        is_noisy = any(self.curve(channel).variances.any() for channel in channels)
+        is_noisy = any(len(self.climb(channel).readings.levels) for channel in channels)
         if is_noisy and not any(map(self.has_levels, channels)):
             raise ValueError(
                 f"{model} measures the noise against brightness, but the data have only one "
                 f"level. Fit it on darker and brighter flat areas together, {cure}."
             )
+
+
+def _read_sparse_counts(blocks: Blocks, gain: float, dark: float) -> tuple[Array, Readings] | None:
+    """The blocks with few photons and their reading, if they vary as counts do.
+
+    Most have constant lines, and would otherwise pass for free of noise.
+    """
+    is_dim = blocks.levels - dark < _FEW_PHOTONS * gain
+    photons = (blocks.levels[is_dim] - dark).sum() / gain * blocks.coefficients.shape[1]
+    if photons < 1 or is_dim.sum() < 0.1 * np.isfinite(blocks.levels).sum():
+        return None
+    upper = frequencies(blocks.shape)[1:] > 0.5
+    variance = blocks.power(np.flatnonzero(is_dim))[:, upper].mean(dtype=float) * blocks.unit**2
+    level, error = blocks.levels[is_dim].mean(), np.hypot(0.03, photons**-0.5)
+    if error > 0.2 or abs(variance / (gain * (level - dark)) - 1) > 3 * error:
+        return None
+    return is_dim, Readings(*np.array([[level], [variance], [error], [0.0]]))
+
+
+def _explains(curve: Polynomial, climb: Climb) -> bool:
+    """Whether a curve with nothing to fit costs less than the fitted forms do."""
+    readings = climb.readings
+    deviance = readings.deviance(curve(readings.levels))
+    forms: list[Form] = [constant, line, speckle, table]
+    return len(readings.levels) > 0 and all(deviance < climb.cost(form) for form in forms)

@@ -10,6 +10,7 @@ from scipy.integrate import cumulative_trapezoid
 from .._arrays.images import Array
 from .._parameters import Rules, as_array, optional
 from ._channel import Additive, ChannelNoise
+from ._curve import table
 from ._model import NoiseModel, figures
 from ._statistics import NoiseStatistics
 
@@ -132,11 +133,15 @@ class TabulatedNoise(NoiseModel):
         if given["variances"] is not None:
             raise ValueError("variances are given without levels. Give both, or neither.")
         statistics.need_levels("TabulatedNoise", 'give levels and variances, or pass "gaussian"')
-        curve = statistics.curve(channel)
+        curve = statistics.climb(channel).summit(table)
         knots = np.linspace(0, len(curve.levels) - 1, _KNOTS)
         chosen = np.interp(knots, np.arange(len(curve.levels)), curve.levels)
+        variances = curve(chosen)
+        if (top := statistics.brightest_unread(channel)) and chosen[-2] > 0:
+            # Beyond the readings, allow for shot noise.
+            chosen[-1], variances[-1] = top, variances[-1] * top / chosen[-1]
         levels = chosen if given["levels"] is None else given["levels"]
-        return {"levels": levels, "variances": np.interp(levels, curve.levels, curve.smoothed())}
+        return {"levels": levels, "variances": np.interp(levels, chosen, variances)}
 
     def _channel(self, correlation: Array | None, **fields: Any) -> ChannelNoise:
         levels, variances = np.array(fields["levels"]), np.array(fields["variances"])

@@ -110,16 +110,13 @@ class NoiseDisplay:
         statistics.covariance = channel_covariance(model, images.n_channels, images.ndim)
         measured, modeled = [], []
         for channel, noise in enumerate(noises):
-            curve = statistics.curve(channel)
-            is_read = curve.variances > 0
-            measured.append((curve.levels[is_read], np.sqrt(curve.variances[is_read])))
+            readings = statistics.climb(channel).readings
+            measured.append((readings.levels, np.sqrt(readings.variances)))
             levels = np.linspace(*limits(statistics.blocks[channel].levels), 100)
             variances = np.maximum(noise.variance_at(noise.normalize(levels)), 0) / noise.scale**2
             modeled.append((levels, np.sqrt(variances)))
         plane = middle_plane(images.batches[0])[0]
-        flat = (
-            _flat_map(statistics, images, noises[0]) if patch is None else _patch_map(patch, images)
-        )
+        flat = _flat_map(statistics, images) if patch is None else _patch_map(patch, images)
         spectra = [_spectrum(noise, images.ndim) for noise in noises]
         name = type(model).__name__
         display = cls(plane, flat, measured=measured, modeled=modeled, spectra=spectra, name=name)
@@ -192,11 +189,10 @@ def _spectrum(noise: ChannelNoise, ndim: int) -> Array:
     return np.array([along(noise.correlation, axis, radius) for axis in axes]) @ waves
 
 
-def _flat_map(statistics: NoiseStatistics, images: Images, noise: ChannelNoise) -> Array:
+def _flat_map(statistics: NoiseStatistics, images: Images) -> Array:
     """The flat blocks that cross the plane on show."""
     blocks, batch = statistics.blocks[0], images.batches[0]
-    chosen = statistics.flat(0) if noise.is_additive else statistics.flat_at_each_level(0)
-    corners = blocks.corners[chosen]
+    corners = blocks.corners[statistics.climb(0).flat]
     corners = corners[(corners[:, 0] == 0) & (corners[:, 1] == len(batch.data) // 2), 2:]
     if images.ndim == 3:
         depth = batch.shape[0] // 2 - corners[:, 0]
