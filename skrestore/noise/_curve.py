@@ -14,6 +14,8 @@ _FREEDOM = 4
 _DOWNWARD = 0.3
 # What a parameter must gain in deviance. Chance gives that much once in 600 times.
 PRICE = 10.0
+# A form that takes level zero for darkness counts this as part of a parameter, and so loses a tie.
+ORIGIN = 0.5
 # The logarithm of a table bends by about this much from one bin to the next.
 _BEND = 0.2
 
@@ -102,7 +104,7 @@ def constant(readings: Readings) -> Polynomial:
 
 
 def speckle(readings: Readings) -> Polynomial:
-    return Polynomial(spread=_regress(readings, [readings.levels**2])[0], n_parameters=1)
+    return Polynomial(spread=_regress(readings, [readings.levels**2])[0], n_parameters=1 + ORIGIN)
 
 
 def line(

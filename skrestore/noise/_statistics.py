@@ -10,7 +10,7 @@ from ._blocks import Blocks, frequencies, to_pixels
 from ._climb import Climb
 from ._correlation import within_box
 from ._covariance import measure_covariance, spectrum_of
-from ._curve import Form, Polynomial, Readings, constant, line, speckle, table
+from ._curve import ORIGIN, Form, Polynomial, Readings, constant, line, speckle, table
 from ._frames import joined
 from ._patch import cut_patch, patch_moments
 from ._rounding import jpeg_step, lattice_step
@@ -73,10 +73,10 @@ class NoiseStatistics:
             is_dim, reading = sparse
             chosen, spectrum = blocks.unclipped(), spectrum_of(None, blocks.shape)
             climb = Climb(blocks, chosen[~is_dim[chosen]], spectrum, self._is_flat, known=reading)
-            if _explains(counts := Polynomial(gain=step, origin=dark), climb):
+            if _explains(counts := Polynomial(gain=step, origin=dark, n_parameters=ORIGIN), climb):
                 return climb, counts
         climb = self._start(channel, None)
-        counts = Polynomial(gain=step or 0.0)
+        counts = Polynomial(gain=step or 0.0, n_parameters=ORIGIN)
         return climb, counts if step and dark >= 0 and _explains(counts, climb) else None
 
     @cached_property
@@ -121,7 +121,7 @@ class NoiseStatistics:
     def brightest_unread(self, channel: int) -> float | None:
         """The brightest value, if it is more than twice the brightest level that has a reading."""
         readings, pixels = self.climb(channel).readings, self.pixels[channel]
-        if not len(readings.levels) or np.nanmin(pixels) < 0:
+        if len(readings.levels) < 2 or np.nanmin(pixels) < 0:
             return None
         top = float(np.nanmax(pixels))
         return top if top > 2 * readings.levels[-1] + 8 * readings.variances[-1] ** 0.5 else None
@@ -195,7 +195,7 @@ class NoiseStatistics:
     def need_levels(self, model: str, cure: str) -> None:
         """Raise if there is noise, but no way to see how it depends on the level."""
         channels = range(self.images.n_channels)
-        is_noisy = any(len(self.climb(channel).readings.levels) for channel in channels)
+        is_noisy = any(len(self.climb(c).chosen) and not self.counts(c) for c in channels)
         if is_noisy and not any(map(self.has_levels, channels)):
             raise ValueError(
                 f"{model} measures the noise against brightness, but the data have only one "
@@ -215,14 +215,15 @@ def _read_sparse_counts(blocks: Blocks, gain: float, dark: float) -> tuple[Array
     upper = frequencies(blocks.shape)[1:] > 0.5
     variance = blocks.power(np.flatnonzero(is_dim))[:, upper].mean(dtype=float) * blocks.unit**2
     level, error = blocks.levels[is_dim].mean(), np.hypot(0.03, photons**-0.5)
-    if error > 0.2 or abs(variance / (gain * (level - dark)) - 1) > 3 * error:
+    if abs(variance / (gain * (level - dark)) - 1) > 3 * error:
         return None
     return is_dim, Readings(*np.array([[level], [variance], [error], [0.0]]))
 
 
-def _explains(curve: Polynomial, climb: Climb) -> bool:
-    """Whether a curve with nothing to fit costs less than the fitted forms do."""
-    readings = climb.readings
-    deviance = readings.deviance(curve(readings.levels))
-    forms: list[Form] = [constant, line, speckle, table]
-    return len(readings.levels) > 0 and all(deviance < climb.cost(form) for form in forms)
+def _explains(counts: Polynomial, climb: Climb) -> bool:
+    """Whether readings good to 15% together follow this line, at less cost than any fitted form."""
+    forms: list[Form] = [constant, speckle, line, table]
+    if (climb.readings.errors**-2).sum() < 0.15**-2:
+        return False
+    cost = climb.cost(lambda _: counts)
+    return all(cost < climb.cost(form) for form in forms)
