@@ -19,6 +19,8 @@ def results() -> Iterator[Table | Contest]:
     yield choice()
     yield from correlated()
     yield without_noise()
+    yield dark_fields()
+    yield photon_counts()
 
 
 def measured_sigma(image: np.ndarray) -> float:
@@ -118,4 +120,64 @@ def without_noise() -> Table:
     for name, estimate in ("estimate_noise", blind_sigma), (PEER, estimate_sigma):
         sigmas = np.quantile([estimate(image) for image in images], [0.5, 0.9, 1])
         table.add(name, *(f"{sigma:.1f}" for sigma in sigmas))
+    return table
+
+
+def balls(rng: np.random.Generator, shape: tuple[int, ...], radius: float) -> np.ndarray:
+    grid, scene = np.moveaxis(np.indices(shape), 0, -1), np.zeros(shape)
+    for center in rng.uniform(0, shape, (20, len(shape))):
+        scene[np.linalg.norm(grid - center, axis=-1) < radius] = rng.uniform(0.4, 1)
+    return scene
+
+
+def threads(rng: np.random.Generator) -> np.ndarray:
+    """The zero crossings of a smooth random field."""
+    sides = gaussian_filter(rng.normal(size=(257, 257)), 16) > 0
+    return ((sides[1:, 1:] != sides[:-1, 1:]) | (sides[1:, 1:] != sides[1:, :-1])).astype(float)
+
+
+def stars(rng: np.random.Generator) -> np.ndarray:
+    scene = np.zeros((256, 256))
+    scene[*rng.integers(0, 256, (2, 80))] = 10 ** rng.uniform(-3, 0, 80)
+    return scene
+
+
+def dark_fields() -> Table:
+    rng = np.random.default_rng(0)
+    scenes = {
+        "Cells": lambda: 5 + 100 * balls(rng, (256, 256), 9),
+        "Filaments": lambda: 10 + 3000 * threads(rng),
+        "Stars": lambda: 100 + 1e6 * stars(rng),
+        "Balls in a volume": lambda: 5 + 300 * balls(rng, (24, 64, 64), 5),
+    }
+    table = Table(
+        "Shot noise on a dark ground",
+        "Median and largest error of estimate_noise on ten simulated scenes of each kind, blurred "
+        "by 1.8 pixels, with gain 1 and read noise of sigma 1.",
+        ["Scene", "Gain", "Largest", "Target", "Variance of the ground", "Largest"],
+    )
+    for name, draw in scenes.items():
+        errors = []
+        for _ in range(10):
+            scene = gaussian_filter(draw(), 1.8)
+            model = skr.estimate_noise(rng.normal(rng.poisson(scene), 1), spatial_ndim=scene.ndim)
+            ratios = getattr(model, "gain", 0), model.variance_at(scene.min()) / (scene.min() + 1)
+            errors.append(100 * abs(np.array(ratios) - 1))
+        (gain, ground), largest = np.median(errors, axis=0), np.max(errors, axis=0)
+        cells = f"{gain:.1f}%", f"{largest[0]:.1f}%", at_most(gain, 10, "%")
+        table.add(name, *cells, f"{ground:.1f}%", f"{largest[1]:.1f}%")
+    return table
+
+
+def photon_counts() -> Table:
+    rng = np.random.default_rng(0)
+    table = Table(
+        "Photon counts at one level",
+        "How often estimate_noise finds the exact gain in 50 even frames of 192×192 counts.",
+        ["Photons a pixel", "Found", "Target"],
+    )
+    for photons in 0.01, 0.1, 1, 10, 1000:
+        models = [skr.estimate_noise(rng.poisson(photons, (192, 192))) for _ in range(50)]
+        found = 100 * np.mean([getattr(model, "gain", 0) == 1 for model in models])
+        table.add(str(photons), f"{found:.0f}%", at_least(found, 90, "%"))
     return table

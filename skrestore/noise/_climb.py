@@ -28,7 +28,8 @@ class Climb:
     """The ``chosen`` blocks in order of level, and their `readings` under one noise spectrum.
 
     The climb takes a few blocks from each bin, and `summit` all of them. No curve falls below
-    ``floor`` at any frequency. ``known`` holds readings at darker levels than these blocks have.
+    ``floor`` at any frequency, of which the ``weakest`` has that share of the variance. ``known``
+    holds readings at darker levels than these blocks have.
     """
 
     def __init__(
@@ -38,11 +39,11 @@ class Climb:
         spectrum: Array,
         is_flat: bool,
         floor: float = 0.0,
+        weakest: float = 1.0,
         known: Readings | None = None,
     ) -> None:
         self.blocks, self.is_flat, self.floor = blocks, is_flat, floor
-        self._weakest = float(spectrum.min(initial=1))
-        self._is_white = self._weakest > 1 - 1e-6
+        self._weakest, self._is_white = weakest, spectrum.min(initial=1) > 1 - 1e-6
         # Correlated noise is read at lower frequencies, which weigh a block evenly.
         self._levels = blocks.central_levels if self._is_white else blocks.levels
         self._known = np.empty((4, 0)) if known is None else np.array(known)

@@ -48,7 +48,7 @@ def estimate_noise(
         ``None`` chooses among `GaussianNoise`, `PoissonGaussianNoise`, `SpeckleNoise` and
         `TabulatedNoise`. A name or a model fits that one.
     patch : tuple of slices, bool ndarray or None, default=None
-        A flat region of each image. ``None`` finds flat regions.
+        A flat region of each image. ``None`` measures on all of the image.
     repeats : bool, default=False
         Whether `X` holds two or more aligned frames of one still scene. Their differences are
         pure noise, which makes this the best calibration. It misses any fixed pattern.

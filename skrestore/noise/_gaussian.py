@@ -27,13 +27,8 @@ class GaussianNoise(NoiseModel):
 
     Notes
     -----
-    Without a `patch`, flat 8×8 blocks are chosen by their low frequencies and measured by their
-    high ones, after Ponomarenko et al. (2007). Constant and clipped blocks are left out.
-
-    References
-    ----------
-    Ponomarenko, Lukin, Zriakhov, Kaarna and Astola (2007), An automatic approach to lossy
-    compression of AVIRIS images.
+    Without a `patch`, 8×8 blocks are modeled as noise plus texture of unknown strength, and each
+    counts at the frequencies where noise prevails. Constant and saturated blocks are left out.
 
     Examples
     --------

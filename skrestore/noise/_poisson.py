@@ -90,8 +90,8 @@ class PoissonGaussianNoise(NoiseModel):
 
     Notes
     -----
-    Measuring both `gain` and `variance` takes flat areas at more than one level. The stabilizing
-    transform is the generalized Anscombe transform.
+    Measuring both `gain` and `variance` takes more than one level, or bare photon counts. The
+    stabilizing transform is the generalized Anscombe transform.
 
     References
     ----------

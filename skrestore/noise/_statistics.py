@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays.images import Array, Images
 from ._blocks import Blocks, frequencies, to_pixels
 from ._climb import Climb
-from ._correlation import within_box
+from ._correlation import spectrum, within_box
 from ._covariance import measure_covariance, spectrum_of
 from ._curve import ORIGIN, Form, Polynomial, Readings, constant, line, speckle, table
 from ._frames import joined
@@ -61,9 +61,14 @@ class NoiseStatistics:
         return [step**2 / 12 for step in steps]
 
     def _start(self, channel: int, correlation: Array | None) -> Climb:
-        blocks = self.blocks[channel]
-        spectrum = spectrum_of(correlation, blocks.shape)
-        return Climb(blocks, blocks.unclipped(), spectrum, self._is_flat, self.floors[channel])
+        blocks, floor = self.blocks[channel], self.floors[channel]
+        shares = spectrum_of(correlation, blocks.shape)
+        weakest = (
+            1.0
+            if correlation is None
+            else spectrum(correlation, [2 * n - 2 or 1 for n in correlation.shape]).min()
+        )
+        return Climb(blocks, blocks.unclipped(), shares, self._is_flat, floor, weakest)
 
     def _start_white(self, channel: int) -> tuple[Climb, Polynomial | None]:
         """The readings under white noise, and their line if the values are bare photon counts."""
@@ -71,8 +76,8 @@ class NoiseStatistics:
         dark = float(np.nanmin(self.pixels[channel], initial=np.inf))
         if step and (sparse := _read_sparse_counts(blocks, step, dark)):
             is_dim, reading = sparse
-            chosen, spectrum = blocks.unclipped(), spectrum_of(None, blocks.shape)
-            climb = Climb(blocks, chosen[~is_dim[chosen]], spectrum, self._is_flat, known=reading)
+            chosen, shares = blocks.unclipped(), spectrum_of(None, blocks.shape)
+            climb = Climb(blocks, chosen[~is_dim[chosen]], shares, self._is_flat, known=reading)
             if _explains(counts := Polynomial(gain=step, origin=dark, n_parameters=ORIGIN), climb):
                 return climb, counts
         climb = self._start(channel, None)

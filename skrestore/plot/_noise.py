@@ -27,8 +27,8 @@ class NoiseDisplay:
     """Where the noise is measured, how it grows with the level, and its spectrum.
 
     The first panel marks the flat patches of the first channel in one plane. The second sets the
-    sigma measured in flat patches (dots) against the model's (lines); texture can raise a dot,
-    but nothing lowers one. The third is the model's power along the last two axes, relative to
+    sigma measured at each level (dots) against the model's (lines); texture can raise a dot,
+    and seldom lowers one. The third is the model's power along the last two axes, relative to
     white noise. Up to six channels are drawn. Make one with `from_estimator`.
 
     Parameters
