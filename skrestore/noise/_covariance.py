@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize
 
 from .._arrays.images import Array
-from ._blocks import dct_matrix, frequencies
+from ._blocks import dct_matrix, frequencies, high_band
 from ._climb import STEPS, VEIL, Climb
 from ._correlation import in_basis
 from ._curve import PRICE, table
@@ -28,9 +28,12 @@ _LEAST_TILT = 0.035
 # Even the flattest blocks of a busy image hold some of its scene. The variance is therefore
 # penalized, by this much for each block that is not pure noise. From correlated noise on Set12.
 _RELUCTANCE = 0.3
-# In nats a block: the most that texture under white noise gains on Set12, and what evenly textured
-# images gain by their evenness, sharp and blurred.
-_LEAST_GAIN, _LEAST_EVENNESS, _LEAST_BLURRED_EVENNESS = 0.1, 0.03, 0.1
+# In nats a block: the most that texture under white noise gains on Set12.
+_LEAST_GAIN = 0.1
+# The same for the evenness of grass and gravel. Blur makes a texture as even as noise.
+_LEAST_EVENNESS = {"sharp": -0.05, "soft": 0.03, "blurred": 0.1}
+# In a sharp scene, the finest detail differs between blocks by more than this. Noise gives 2.3.
+_SHARP = 5.0
 # Speckle and a camera's processed noise are uneven too. Their variance is up to this many times
 # that of their finest detail in Sentinel-1 and in PolyU, and a blurred scene's is more.
 _MOST_UNEVEN, _MOST_UNEVEN_IF_SHARED = 7.0, 20.0
@@ -130,8 +133,15 @@ def _is_noise(climb: Climb, white: Climb, is_shared: bool, may_be_smooth: bool) 
     if is_shared and ratio < _MOST_UNEVEN_IF_SHARED:
         return True  # Whatever mixed the channels has mixed neighbors too.
     gain, evenness = _gains(climb, white)
-    is_even = evenness > (_LEAST_BLURRED_EVENNESS if may_be_smooth else _LEAST_EVENNESS)
-    return gain > _LEAST_GAIN + PRICE / len(ratios) and bool(is_even or ratio < _MOST_UNEVEN)
+    # Under blur, the finest detail is noise alone, and is the same in all blocks.
+    finest = white.mixture.power[:, high_band(white.blocks.shape)[1:]].mean(axis=1) / white.noise
+    least, most = np.quantile(finest, [0.1, 0.9])
+    is_sharp = most > _SHARP * least and not is_shared
+    is_even = (
+        evenness > _LEAST_EVENNESS["blurred" if may_be_smooth else "sharp" if is_sharp else "soft"]
+    )
+    gains_enough = gain + min(evenness, 0) > _LEAST_GAIN + PRICE / len(ratios)
+    return gains_enough and bool(is_even or ratio < _MOST_UNEVEN)
 
 
 def _fit_covariances(components: Sequence[Climb], may_be_smooth: bool) -> Array:

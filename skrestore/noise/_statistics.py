@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays.images import Array, Images
-from ._blocks import Blocks, frequencies, to_pixels
+from ._blocks import Blocks, frequencies, high_band, to_pixels
 from ._climb import Climb
 from ._correlation import spectrum, within_box
 from ._covariance import measure_covariance, spectrum_of
@@ -81,6 +81,9 @@ class NoiseStatistics:
             if _explains(counts := Polynomial(gain=step, origin=dark, n_parameters=ORIGIN), climb):
                 return climb, counts
         climb = self._start(channel, None)
+        if step and not len(climb.chosen) and _flickers(blocks, step, self.pixels[channel]):
+            rounding = Readings(*np.array([[dark], [step**2 / 12], [1.0], [0.0]]))
+            return Climb(blocks, climb.chosen, np.ones(1), self._is_flat, known=rounding), None
         counts = Polynomial(gain=step or 0.0, n_parameters=ORIGIN)
         return climb, counts if step and dark >= 0 and _explains(counts, climb) else None
 
@@ -144,8 +147,8 @@ class NoiseStatistics:
         forms: list[Form] = [constant, speckle, line]
         form = min(forms, key=climb.cost) if self.has_levels(channel) else constant
         # Pixels are drawn evenly, and blocks with more of the bright ones.
-        curve, ends = climb.summit(form), blocks.levels[climb.chosen[[0, -1]]]
-        variances = curve(np.clip(self.pixels[channel], *np.sort(ends)))
+        levels = blocks.levels[climb.chosen] if len(climb.chosen) else climb.readings.levels
+        variances = climb.summit(form)(np.clip(self.pixels[channel], levels.min(), levels.max()))
         return max(float(np.nanmean(variances)), climb.floor)
 
     def relative_variance(self, channel: int) -> float:
@@ -223,6 +226,17 @@ def _read_sparse_counts(blocks: Blocks, gain: float, dark: float) -> tuple[Array
     if abs(variance / (gain * (level - dark)) - 1) > 3 * error:
         return None
     return is_dim, Readings(*np.array([[level], [variance], [error], [0.0]]))
+
+
+def _flickers(blocks: Blocks, step: float, pixels: Array) -> bool:
+    """Whether most blocks vary, but by less than rounding does: noise that it has nearly erased.
+
+    An image of two values is a drawing, whatever their step.
+    """
+    if np.nanmax(pixels) - np.nanmin(pixels) < 1.5 * step or max(blocks.shape) < 8:
+        return False
+    finest = (blocks.coefficients[:, high_band(blocks.shape)] ** 2).mean(axis=1) * blocks.unit**2
+    return bool(np.mean((finest > 1e-6 * step**2) & (finest < step**2 / 6)) > 0.5)
 
 
 def _explains(counts: Polynomial, climb: Climb) -> bool:

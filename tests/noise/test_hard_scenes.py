@@ -75,6 +75,12 @@ def test_whole_numbers_with_other_noise_are_not_counts(rng):
     assert type(skr.estimate_noise(rng.normal(100, 8, (128, 128)).round())) is skr.GaussianNoise
 
 
+@pytest.mark.parametrize("levels", [100, np.linspace(50, 90, 128)])
+def test_noise_that_rounding_nearly_erased_reads_as_the_rounding(levels, rng):
+    faint = rng.normal(levels, 0.22, (128, 128)).round()
+    assert skr.estimate_noise(faint).variance_at(70) == pytest.approx(1 / 12)
+
+
 def test_no_frequency_has_less_noise_than_rounding_gives(rng):
     smooth = ndimage.gaussian_filter(rng.normal(0, 20, (192, 192)), 1.2).round()
     model = skr.estimate_noise(smooth)
@@ -89,6 +95,7 @@ def test_a_jpeg_has_at_least_the_error_of_its_steps(clean, crop):
     assert 11**2 / 12 <= model.variance_ < 2 * 14**2 / 12
 
 
+@pytest.mark.slow
 def test_a_blurred_jpeg_can_be_deconvolved(clean, rng):
     damaged = as_jpeg(rng.normal(ndimage.gaussian_filter(clean, 1.8), 2), 85)
     restored = skr.WienerDeconvolution(skr.GaussianBlur(1.8)).fit_transform(damaged)
