@@ -195,7 +195,10 @@ class AutoRestore(Restorer):
             methods = [methods[index] for ratio, index in ranked if ratio < 1]
         step = self._first_sound([*methods, wiener], trial)
         if step is None and is_asked:
-            self._report("No deconvolution gave a sound result, so none was done. Check the PSF.")
+            self._report(
+                "No deconvolution gave a sound result, so none was done. Check the PSF, and mask "
+                "hot pixels and other defects."
+            )
         return step
 
     def _rivals(self, images: Images) -> list[Restorer]:

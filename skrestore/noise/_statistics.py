@@ -1,5 +1,6 @@
 """The measurements that noise models are fitted to, each taken once and only if asked for."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ from ._covariance import measure_covariance, spectrum_of
 from ._curve import ORIGIN, Form, Polynomial, Readings, constant, line, speckle, table
 from ._frames import joined
 from ._patch import cut_patch, patch_moments
+from ._quiet import is_too_quiet
 from ._rounding import jpeg_step, lattice_step
 from ._sampling import sample_blocks
 
@@ -101,7 +103,22 @@ class NoiseStatistics:
         climbs, counts = zip(*self._white, strict=True)
         may_be_smooth = (self._blurred or self.images.ndim == 1) and not self._repeats
         # Their finest detail has all the variance that photons give, which leaves none to smooth.
-        return None if all(counts) else measure_covariance(climbs, may_be_smooth)
+        covariance = None if all(counts) else measure_covariance(climbs, may_be_smooth)
+        if covariance is None or self._repeats or self._is_flat:
+            return covariance
+        supposed = copy.copy(self)
+        supposed.covariance = covariance
+        return None if supposed._is_too_quiet(0) else covariance
+
+    def _is_too_quiet(self, channel: int) -> bool:
+        climb, correlation = self.climb(channel), self.correlation(channel)
+        if correlation is None or not len(climb.readings.levels):
+            return False
+        curve = self._best_form(channel, [constant, speckle, line, table])(climb.readings)
+        return is_too_quiet(self.images, channel, curve, correlation, self.steps[channel] or 0.0)
+
+    def _best_form(self, channel: int, forms: list[Form]) -> Form:
+        return min(forms, key=self.climb(channel).cost) if self.has_levels(channel) else constant
 
     def covariance_with_floor(self) -> Array | None:
         """The measured correlation, once the white noise that the floor asks for is added."""
@@ -144,8 +161,7 @@ class NoiseStatistics:
             return 0.0
         if counts := self.counts(channel):
             return float(np.nanmean(counts(self.pixels[channel])))
-        forms: list[Form] = [constant, speckle, line]
-        form = min(forms, key=climb.cost) if self.has_levels(channel) else constant
+        form = self._best_form(channel, [constant, speckle, line])
         # Pixels are drawn evenly, and blocks with more of the bright ones.
         levels = blocks.levels[climb.chosen] if len(climb.chosen) else climb.readings.levels
         variances = climb.summit(form)(np.clip(self.pixels[channel], levels.min(), levels.max()))
