@@ -13,6 +13,7 @@ from .._arrays.missing import fill_missing
 from .._arrays.runner import run_on_images
 from ..base import Restorer
 from ..blur._model import blurred
+from ..blur._spikes import find_spikes
 from ..noise._channel import Noises
 from ..noise._constant import saturation_level
 from ..noise._model import NoiseModel, add_noise, channel_noises
@@ -118,11 +119,13 @@ class Trial:
 
     def _judged(self) -> Array:
         """The measured pixels; of those, the ones that see no others, if there are enough."""
+        planes = zip(self._noises(), _filled(self._normalized(self.crop)), strict=True)
+        spikes = np.array([find_spikes(x, noise.variance_at(x), self.psf) for noise, x in planes])
         measured = ~np.isnan(self.crop)
         pairs = zip(self.psf.shape, self.crop.shape[1:], strict=True)
         sizes = 1, *(min(width, length // 2) | 1 for width, length in pairs)
         inner = ndimage.minimum_filter(measured, sizes, mode="constant")
-        return inner if inner.sum() > measured.sum() / 20 else measured
+        return ~spikes & (inner if inner.sum() > measured.sum() / 20 else measured)
 
 
 def _filled(image: Array) -> Array:

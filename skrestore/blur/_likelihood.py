@@ -30,6 +30,8 @@ _PIVOT = 0.125
 # which is the variance of a Gaussian blur in pixels².
 _SLOPE, _SLOPE_SPREAD = -2.6, 0.3
 _SOFTNESS, _SOFTNESS_SPREAD = 0.05, 0.2
+# The slope among scenes of points, which is 0, and of thin lines, which is -1.
+_SPARSE_SLOPE, _SPARSE_SLOPE_SPREAD = -0.5, 0.7
 # No real PSF follows its formula far below this share of the contrast, squared.
 _FLOOR = 5e-5
 # A scene departs from the model by more than chance, so all bins count as only this many.
@@ -63,6 +65,12 @@ class Spectrum:
             terms=self.terms[:, kept],
             noises=self.noises[:, kept],
         )
+
+    def of_sparse_scene(self) -> "Spectrum":
+        """The same bins, with the prior of points and thin lines, which have no softness."""
+        prior, precision = self.prior.copy(), self.precision.copy()
+        prior[1:3], precision[1] = (_SPARSE_SLOPE, 0), _SPARSE_SLOPE_SPREAD**-2
+        return replace(self, prior=prior, precision=precision)
 
     def response(self, kernel: Array) -> Array:
         """``|H|²`` at each bin, as the window sees it."""
@@ -172,7 +180,7 @@ def fit_model(
     start: Sequence[float] | Array,
     coefficients: Array,
     *,
-    bounds: tuple[Array, Array] | None = None,
+    bounds: tuple[Array | float, Array | float] | None = None,
     max_steps: int = 20,
 ) -> Fit:
     """Fisher scoring of the coefficients, and of the blur's parameters if they have ``bounds``."""

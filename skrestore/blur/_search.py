@@ -95,17 +95,28 @@ class _Search:
         (sigma,) = self.round.parameters.tolist()
         if self.ndim > 1:
             start = [np.full(self.ndim, max(sigma, 0.6))]
-            fit = self._best(
-                lambda p: _shapes.gaussian(p.tolist()), start, _SMALLEST_SIGMA, self.side / 6
-            )
+            fit = self._best(_oval_kernel, start, _SMALLEST_SIGMA, self.side / 6)
             sigmas = fit.parameters
             # The scene's own grain makes the axes of a round blur differ a little.
             is_oval = sigmas.max() > 1.3 * sigmas.min() and fit.cost < self.round.cost - 3
             if is_oval or self.ndim == 3:
-                each = tuple(s * (s > _SMALLEST_SIGMA) for s in sigmas.tolist())
-                return self._candidate("gaussian", fit, max(each), sigma=each)
-        sigma *= sigma > _SMALLEST_SIGMA
-        return self._candidate("gaussian", self.round, sigma, sigma=sigma)
+                width = float(sigmas.max() * (sigmas.max() > _SMALLEST_SIGMA))
+                each = self._sigmas(_oval_kernel, fit)
+                return self._candidate("gaussian", fit, width, sigma=each)
+        width = sigma * (sigma > _SMALLEST_SIGMA)
+        (sigma,) = self._sigmas(self._round_kernel, self.round)
+        return self._candidate("gaussian", self.round, width, sigma=sigma)
+
+    def _sigmas(self, kernel_of: KernelOf, fit: Fit) -> tuple[float, ...]:
+        """A Gaussian's width trades against the scene's slope, so a sparse scene is tried too.
+
+        That only corrects the width. As evidence of blur, it would also pass sharp textures.
+        """
+        if fit.parameters.max() > _SMALLEST_SIGMA and fit.cost < self.baseline - _NEEDED_GAIN:
+            start, bounds = (fit.parameters, fit.coefficients), (_SMALLEST_SIGMA, self.side / 6)
+            sparse = fit_model(self.spectrum.of_sparse_scene(), kernel_of, *start, bounds=bounds)
+            fit = sparse if sparse.cost < fit.cost - _NEEDED_GAIN else fit
+        return tuple(s * (s > _SMALLEST_SIGMA) for s in fit.parameters.tolist())
 
     def defocus(self) -> _Candidate:
         radii, largest = [0.8], self.side / 5
@@ -168,6 +179,10 @@ class _Search:
         dips = np.flatnonzero(allowed & (depth == ndimage.minimum_filter(depth, 3, mode="wrap")))
         deepest = dips[np.argsort(depth.flat[dips])[:12]]
         return [(float(lengths.flat[i]), float(angles.flat[i])) for i in deepest]
+
+
+def _oval_kernel(sigmas: Array) -> Array:
+    return _shapes.gaussian(sigmas.tolist())
 
 
 def _cost(fit: Fit) -> float:

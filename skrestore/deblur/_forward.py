@@ -12,6 +12,7 @@ from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
 from .._arrays.operation import Tile
 from ..blur._convolution import Convolution
+from ..blur._spikes import find_spikes
 from ..blur._stop_band import StopBand
 from ..noise._channel import Noises
 from ..noise._constant import saturation_level
@@ -28,6 +29,8 @@ SEGMENT_SIDES = {1: 1024, 2: 128, 3: 48}
 _LEAST_FLOAT32_NOISE = 2e-5
 # Chance and stand-ins raise the power in a stop band, so a stated noise this far below it stands.
 _TRUSTED_SHARE = 0.7
+# An image with this many times its noise in a stop band is searched for hot pixels.
+_DEFECTIVE = 2.0
 # As a share of the peak, where a PSF ends as far as saturation goes.
 _FAINTEST_TAP = 0.003
 
@@ -124,11 +127,18 @@ class ForwardModel:
             model.noise.check(data[c])
             values = model.noise.normalize(data[c])
             known = ~_saturated_rim(values, self.scenes[c]["saturation"], self.psf)
+            if self._has_defects(c):
+                known &= ~find_spikes(values, model.noise.variance_at(values), self.psf)
             if tile.missing is not None:
                 known &= ~tile.missing[c]
             observed = np.divide(values, model.unit, out=data[c])
             problems.append(Problem(model, observed, known, origin=tile.origin))
         return problems
+
+    def _has_defects(self, c: int) -> bool:
+        scene = self.scenes[c]
+        measured = self.variances[c] * (self.noises[c].scale / scene["sigma"]) ** 2
+        return scene["unexplained"] > _DEFECTIVE * measured
 
     def _variance(self, channel: int) -> float:
         return self.variances[channel] * (self.noises[channel].scale * self.strength) ** 2

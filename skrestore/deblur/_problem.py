@@ -20,7 +20,7 @@ class Problem:
         The frame in the model's units, normalized for the noise's mean, with stand-ins where it is
         not ``known``.
     known : bool ndarray
-        False where a pixel is missing or saturated.
+        False where a pixel is missing, saturated or defective.
     origin : one int per axis
         Where the frame lies in the image.
     """

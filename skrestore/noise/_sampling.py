@@ -14,6 +14,8 @@ from ._frames import in_pairs
 _MOST_BLOCKS = 4000
 # Of a large image, this many times as many places are searched for rare bright ones.
 _SEARCH = 8
+# Noise gives 1, and the differences between a mosaic's colors are many times that.
+_LEAST_CHECKER = 3.0
 
 
 def block_shape(images: Images, width: int = 8) -> tuple[int, ...]:
@@ -96,7 +98,23 @@ def sample_blocks(images: Images, repeats: bool = False) -> list[Blocks]:
             enough = complete >= min(100, len(corners) / 8)
         if enough:
             break
-    return channels
+    is_mosaic = len(channels) == 1 and not repeats and _is_mosaic(channels[0])
+    return [own] if is_mosaic and (own := _by_color(images)) else channels
+
+
+def _is_mosaic(blocks: Blocks) -> bool:
+    """Whether most blocks hold a checkerboard, which the even frequency beside it does not see."""
+    if blocks.shape != (8, 8) or blocks.usable.sum() < 16:
+        return False
+    checker, beside = np.median(abs(blocks.coefficients[:, [-1, -10]][blocks.usable]), axis=0)
+    return bool(checker > _LEAST_CHECKER * beside)
+
+
+def _by_color(images: Images) -> Blocks | None:
+    """Blocks of every second pixel, which in a sensor's mosaic lie under filters of one color."""
+    (values,), corners = gather(images, (16, 16), _MOST_BLOCKS // 4, bright=True)
+    phases = values.reshape(-1, 8, 2, 8, 2).transpose(0, 2, 4, 1, 3).reshape(-1, 8, 8)
+    return describe(phases, corners.repeat(4, axis=0)) if len(corners) else None
 
 
 def _gather_noise(
