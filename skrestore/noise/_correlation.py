@@ -84,6 +84,13 @@ def spectrum(correlation: Array | None, shape: Sequence[int]) -> Array:
     return np.maximum(_signed_spectrum(correlation, shape), 0)
 
 
+def least_power(correlation: Array | None) -> float:
+    """The spectrum's lowest value, which is a little below 0 if the outer lags were dropped."""
+    if correlation is None:
+        return 1.0
+    return float(_signed_spectrum(correlation, [4 * n - 4 or 1 for n in correlation.shape]).min())
+
+
 def _signed_spectrum(correlation: Array, shape: Sequence[int]) -> Array:
     wrapped = np.zeros(shape)
     lags = [(np.arange(n) - n // 2) % m for n, m in zip(correlation.shape, shape, strict=True)]

@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays.images import Array, Images
 from ._blocks import Blocks, frequencies, high_band, to_pixels
 from ._climb import Climb
-from ._correlation import spectrum, within_box
+from ._correlation import least_power, within_box
 from ._covariance import measure_covariance, spectrum_of
 from ._curve import ORIGIN, Form, Polynomial, Readings, constant, line, speckle, table
 from ._frames import joined
@@ -65,11 +65,7 @@ class NoiseStatistics:
     def _start(self, channel: int, correlation: Array | None) -> Climb:
         blocks, floor = self.blocks[channel], self.floors[channel]
         shares = spectrum_of(correlation, blocks.shape)
-        weakest = (
-            1.0
-            if correlation is None
-            else spectrum(correlation, [2 * n - 2 or 1 for n in correlation.shape]).min()
-        )
+        weakest = least_power(correlation) if floor else 1.0
         return Climb(blocks, blocks.unclipped(), shares, self._is_flat, floor, weakest)
 
     def _start_white(self, channel: int) -> tuple[Climb, Polynomial | None]:
