@@ -14,10 +14,9 @@ from ..blur._estimate import fit_blur
 from ..blur._freeform import FreeformBlur
 from ..blur._model import BlurModel
 from ..noise._channel import Noises
-from ..noise._estimate import fit_noise, mean_variances
+from ..noise._estimate import fit_noise
 from ..noise._fields import filled, open_fields
-from ..noise._gaussian import GaussianNoise
-from ..noise._model import NoiseModel, channel_covariance, channel_noises
+from ..noise._model import NoiseModel
 from ._forward import GAPS, MOST_FITTED_PIXELS, ForwardModel, Scene, filled_tile
 from ._misfit import warn_of_misfit
 from ._problem import Problem
@@ -26,8 +25,6 @@ from ._risk import deconvolution_risk
 PERIOD = 16
 
 _FITTED_ERROR, _FREEFORM_ERROR = 0.035, 0.045
-# As a share of the image's variance.
-_MOST_CAMERA_NOISE = 0.015
 
 
 class Deconvolver(Restorer):
@@ -67,15 +64,7 @@ class Deconvolver(Restorer):
         """Make the method's own choices, on one problem per channel from a typical image."""
 
     def _fit_noise(self, images: Images) -> NoiseModel:
-        model = fit_noise(images, self.noise, self.noise_variance, blurred=True)
-        covariance = channel_covariance(model, images.n_channels, images.ndim)
-        if self.noise is not None or covariance is None or not covariance[0, 1:].any():
-            return model
-        # A blurred color JPEG with no flat area passes its whole texture off as camera noise.
-        noise = mean_variances(images, channel_noises(model, images.n_channels, images.ndim))
-        if sum(noise) < _MOST_CAMERA_NOISE * np.nanvar(images.sample_pixels(), axis=1).sum():
-            return model
-        return fit_noise(images, GaussianNoise(correlation="white"))
+        return fit_noise(images, self.noise, self.noise_variance, blurred=True)
 
     def _fit(self, images: Images) -> None:
         self.blur_ = fit_blur(images, self.psf, lambda: self.noise_)

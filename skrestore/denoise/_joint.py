@@ -27,7 +27,9 @@ def apart(operations: Sequence[Operation], sigmas: Sequence[float]) -> Operation
         planes = list(tile.data)
         for c, (operation, sigma) in enumerate(zip(operations, sigmas, strict=True)):
             if _is_noisy(planes[c], sigma):
-                scaled = replace(tile, data=planes[c][None] / sigma, missing=None)
+                # Rounded once, so that ties among whole numbers break alike in every type.
+                data = np.divide(planes[c], sigma, out=np.empty_like(planes[c]), dtype=float)
+                scaled = replace(tile, data=data[None], missing=None)
                 planes[c] = operation(scaled)[0] * sigma
         return join_channels(planes)
 

@@ -47,6 +47,7 @@ class Climb:
         # Correlated noise is read at lower frequencies, which weigh a block evenly.
         self._levels = blocks.central_levels if self._is_white else blocks.levels
         self._known = np.empty((4, 0)) if known is None else np.array(known)
+        self.share = 1.0  # Of the readings, what the image's quietest places allow.
         self._costs: dict[Form, float] = {}
         self.readings, self._information = Readings(*self._known), np.empty(0)
         self.chosen = self._taken = chosen[np.argsort(self._levels[chosen])]
@@ -111,7 +112,7 @@ class Climb:
 
     def _lifted(self) -> Readings:
         """The readings, with the white noise that brings every frequency up to the floor."""
-        variances = self.readings.variances
+        variances = self.share * self.readings.variances
         lack = np.maximum(self.floor - variances * self._weakest, 0)
         return self.readings._replace(variances=variances + lack)
 

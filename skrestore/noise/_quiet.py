@@ -1,7 +1,7 @@
-"""Whether an image is quieter anywhere than a noise allows.
+"""How much quieter an image is, in places, than a noise allows.
 
 A scene can only add to what the noise puts in a window (Anderson, 1955). So dense print, which
-fills every block as evenly as correlated noise would, is given away by the gaps between its lines.
+fills every block as evenly as noise would, is given away by the gaps between its lines.
 """
 
 from collections.abc import Callable
@@ -14,18 +14,21 @@ from ._sampling import block_shape, gather
 
 _WIDTH, _MOST_WINDOWS, _FEWEST_WINDOWS = 3, 2000, 100
 _QUANTILE = 0.1
-# Correlated noise gives 0.9 or more, also in radar and microscope frames, and print 0.4 or less.
+# Noise gives 0.9 or more, also in radar and microscope frames, and print 0.4 or less.
 _LEAST_SHARE = 0.5
 
 
-def is_too_quiet(
+def allowed_share(
     images: Images,
     channel: int,
     variance_at: Callable[[Array], Array],
-    correlation: Array,
+    correlation: Array | None,
     step: float,
-) -> bool:
-    """``step`` is the spacing of the values. Noise below that may have been rounded away."""
+) -> float:
+    """The share of this noise that the quiet windows allow; 1 unless they plainly forbid it.
+
+    ``step`` is the spacing of the values. Noise below that may have been rounded away.
+    """
     shape = block_shape(images, _WIDTH)
     windows = gather(images, shape, _MOST_WINDOWS)[0][channel].astype(float)
     windows = windows.reshape(len(windows), np.prod(shape))
@@ -34,9 +37,10 @@ def is_too_quiet(
     is_whole = (lowest > np.nanmin(windows, initial=np.inf)) & (lowest < highest)
     windows = windows[is_whole & (highest < np.nanmax(windows, initial=-np.inf))]
     if len(windows) < _FEWEST_WINDOWS:
-        return False
+        return 1.0
     spectrum = spectrum_of(correlation, shape)
     energies = windows.shape[1] * (windows.var(axis=1) + step**2)
     shown = np.quantile(energies / variance_at(windows.mean(axis=1)).clip(1e-300), _QUANTILE)
     pure = np.random.default_rng(0).chisquare(1, (_MOST_WINDOWS, len(spectrum))) @ spectrum
-    return bool(shown < _LEAST_SHARE * np.quantile(pure, _QUANTILE))
+    share = float(shown / np.quantile(pure, _QUANTILE))
+    return share if share < _LEAST_SHARE else 1.0

@@ -33,11 +33,16 @@ def for_any_noise(
 def normalized(operation: Operation, noises: Noises) -> Operation:
     """First refuse values that the noise cannot have given, and remove the bias of the rest."""
     is_unbiased = all((noise.scale, noise.shift) == (1, 0) for noise in noises)
+    # A noise from data of another magnitude may overflow float32.
+    variances = np.array([noise.variance_at(np.ones(1)) for noise in noises])
+    is_extreme = ((variances > 1e60) | ((variances > 0) & (variances < 1e-60))).any()
     normalize = each_channel(lambda plane, noise: noise.normalize(plane), noises)
 
     def apply(tile: Tile) -> Array:
         for plane, noise in zip(tile.data, noises, strict=True):
             noise.check(plane)
+        if is_extreme:
+            tile = replace(tile, data=tile.data.astype(float, copy=False))
         return operation.apply(tile if is_unbiased else replace(tile, data=normalize(tile)))
 
     def shortcut(image: Array, result: Array, rows: slice) -> float:

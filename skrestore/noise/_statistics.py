@@ -14,7 +14,7 @@ from ._covariance import measure_covariance, spectrum_of
 from ._curve import ORIGIN, Form, Polynomial, Readings, constant, line, speckle, table
 from ._frames import joined
 from ._patch import cut_patch, patch_moments
-from ._quiet import is_too_quiet
+from ._quiet import allowed_share
 from ._rounding import jpeg_step, lattice_step
 from ._sampling import sample_blocks
 
@@ -38,6 +38,7 @@ class NoiseStatistics:
         self._repeats = repeats
         self._blurred = blurred
         self._climbs: dict[int, Climb] = {}
+        self._bounded: set[int] = set()
 
     @cached_property
     def blocks(self) -> list[Blocks]:
@@ -100,18 +101,21 @@ class NoiseStatistics:
         may_be_smooth = (self._blurred or self.images.ndim == 1) and not self._repeats
         # Their finest detail has all the variance that photons give, which leaves none to smooth.
         covariance = None if all(counts) else measure_covariance(climbs, may_be_smooth)
-        if covariance is None or self._repeats or self._is_flat:
-            return covariance
+        if covariance is None:
+            return None
         supposed = copy.copy(self)
         supposed.covariance = covariance
-        return None if supposed._is_too_quiet(0) else covariance
+        is_scene = supposed.correlation(0) is not None and supposed._share(0) < 1
+        return None if is_scene else covariance
 
-    def _is_too_quiet(self, channel: int) -> bool:
-        climb, correlation = self.climb(channel), self.correlation(channel)
-        if correlation is None or not len(climb.readings.levels):
-            return False
+    def _share(self, channel: int) -> float:
+        """The share of the readings that the image's quietest places allow."""
+        climb = self.climb(channel)
+        if self._repeats or self._is_flat or not len(climb.readings.levels) or self.counts(channel):
+            return 1.0
         curve = self._best_form(channel, [constant, speckle, line, table])(climb.readings)
-        return is_too_quiet(self.images, channel, curve, correlation, self.steps[channel] or 0.0)
+        step = (12 * self.floors[channel]) ** 0.5
+        return allowed_share(self.images, channel, curve, self.correlation(channel), step)
 
     def _best_form(self, channel: int, forms: list[Form]) -> Form:
         return min(forms, key=self.climb(channel).cost) if self.has_levels(channel) else constant
@@ -134,7 +138,11 @@ class NoiseStatistics:
         """The readings of one channel, under its correlation."""
         correlation = self.correlation(channel)
         if correlation is None:
-            return self._white[channel][0]
+            white = self._white[channel][0]
+            if channel not in self._bounded:
+                self._bounded.add(channel)
+                white.share = self._share(channel)
+            return white
         if channel not in self._climbs:
             self._climbs[channel] = self._start(channel, correlation)
         return self._climbs[channel]

@@ -4,7 +4,7 @@ import io
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
 import skrestore as skr
 from skrestore._arrays.images import read_images
@@ -144,3 +144,35 @@ def test_point_targets_under_speckle_keep_their_strength(effort, rng):
     result = skr.restore(image, effort=effort, noise=skr.SpeckleNoise(4))
     assert result[scene > 1].mean() == pytest.approx(image[scene > 1].mean(), rel=0.02)
     assert result[scene == 1].std() < 0.2
+
+
+def test_blur_of_stars_is_not_measured_too_narrow():
+    image = photons(100 + 1e6 * points())
+    assert skr.GaussianBlur().fit(image).sigma_ == pytest.approx(1.8, abs=0.08)
+
+
+def test_hot_pixels_under_a_streak_are_left_out(clean, rng):
+    scene, blur = clean[60:156, 90:186], skr.MotionBlur(11, 0)
+    image = rng.normal(blur.simulate(scene), 1.5)
+    spoiled = image + rng.uniform(150, 300, image.shape) * (rng.random(image.shape) < 0.002)
+    edge_adaptive = skr.EdgeAdaptiveDeconvolution(blur).fit(spoiled)
+    assert np.std(edge_adaptive.transform(spoiled) - edge_adaptive.transform(image)) < 2
+    assert error_ratio(skr.restore(spoiled, psf=blur, effort="fast"), image, scene) < 0.8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_dense_print_is_not_correlated_noise(seed):
+    rng, page = np.random.default_rng(seed), Image.new("L", (100, 78), 235)
+    for top in range(2, 78, 13):
+        words = "".join(rng.choice(list("etaoin shrdlu cmfwyp"), 30))
+        ImageDraw.Draw(page).text((3, top), words, 25, ImageFont.load_default(10))
+    scene = np.asarray(page, float)
+    image = rng.normal(scene, 6)
+    assert error_ratio(skr.restore(image, effort="fast"), image, scene) < 1
+
+
+def test_colors_of_a_mosaic_are_not_noise(rng):
+    scene = (200 + 1500 * disks()) * np.tile([[0.5, 1], [1, 0.7]], (48, 48))
+    image = rng.poisson(scene)
+    assert skr.estimate_noise(image).gain_ == pytest.approx(1, rel=0.1)
+    assert error_ratio(skr.restore(image), image, scene) < 0.8
