@@ -127,3 +127,14 @@ def test_a_failing_section_loses_nothing(bench, tmp_path, monkeypatch, capsys):
     assert "Old" in read(tmp_path, "bad.rst")
     assert "New" in read(tmp_path, "good.rst")
     assert "Not finished: bad" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "seed", [1144, 1259, 50744], ids=["print", "hot pixels", "a border like a streak"]
+)
+def test_what_the_search_for_harm_found_stays_mended(bench, seed):
+    draws = importlib.import_module("harness.draws")
+    gain, said = draws.try_restoring(draws.draw(seed))
+    assert gain > 0
+    assert not said

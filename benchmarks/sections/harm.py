@@ -12,8 +12,8 @@ from skimage.restoration import richardson_lucy
 
 import skrestore as skr
 
-# Constants were chosen on seeds below 10,000. After mending a find, draw from a new first seed.
-FIRST_SEED, N_DRAWS = int(os.environ.get("SKRESTORE_SEED", "50000")), 1000
+# Constants were chosen on seeds below 60,000. After mending a find, draw from a new first seed.
+FIRST_SEED, N_DRAWS = int(os.environ.get("SKRESTORE_SEED", "60000")), 1000
 SHOT = skr.PoissonGaussianNoise(1, 0)
 NAMED = skr.EdgeAdaptiveDeconvolution, skr.RichardsonLucy, skr.PlugAndPlayDeconvolution
 # The scene, its shape, its ground and peak in photons, and the target.

@@ -230,6 +230,8 @@ def choose(images: Images, noise: LazyNoise) -> Choice:
     if images.ndim == 2:
         # A small crop may hold a single edge, whose spectrum is like that of a streak.
         needed *= max(1.0, _SMALL / math.sqrt(images.n_pixels))
+    # Stand-ins are smooth along the rim of a hole, as if under a streak.
+    needed /= max(float(np.mean([known.mean() for known in gray.known])), 0.1) ** 2
     evidence = float(max(best.gain - _PENALTIES[best.family], 0.0) / needed)
     if evidence > 1 and _is_the_scene(gray, best):
         evidence = 0.0
