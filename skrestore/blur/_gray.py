@@ -26,6 +26,13 @@ class Gray:
     known: list[Array]
     n_channels: int
 
+    def skewness(self) -> float:
+        """That of the values, which is large for bright objects on a dark ground."""
+        squares = sum(float(np.vdot(plane, plane)) for plane in self.planes)
+        cubes = sum(float(np.vdot(plane * plane, plane)) for plane in self.planes)
+        count = sum(plane.size for plane in self.planes)
+        return float(cubes * count**0.5 / squares**1.5) if squares else 0.0
+
     def steepness(self, kernel: Array, noise_variance: float) -> float:
         """The steepest edges, over the steepest that the blur leaves of a step of full contrast.
 

@@ -25,6 +25,8 @@ _NEEDED_WIDTH = 0.8
 _NEEDED_SHARE = 0.2
 # A blurred line or point is up to half as steep again as a blurred step.
 _STEEPEST = 1.5
+# Some photographs have the spectrum of thin lines, but not their few bright values.
+_SPARSE_SKEWNESS, _SPARSE_GAIN = 1.2, 3.0
 _CLOUD_WIDTHS = 3.0, 9.0
 _ANGLE_SLACK = 6.0  # Degrees by which an angle judged by eye may be off.
 _NO_BLUR: dict[str, dict[str, Any]] = {
@@ -56,7 +58,8 @@ class _Candidate:
 class _Search:
     """The best fit of each family to one spectrum."""
 
-    def __init__(self, spectrum: Spectrum) -> None:
+    def __init__(self, spectrum: Spectrum, may_be_sparse: bool = False) -> None:
+        self.may_be_sparse = may_be_sparse
         self.spectrum, self.rough = spectrum, spectrum.thinned(_ROUGH_BINS)
         self.ndim, self.side = len(spectrum.shape), max(spectrum.shape)
         point = np.ones((1,) * self.ndim)
@@ -112,10 +115,10 @@ class _Search:
 
         That only corrects the width. As evidence of blur, it would also pass sharp textures.
         """
-        if fit.parameters.max() > _SMALLEST_SIGMA and fit.cost < self.baseline - _NEEDED_GAIN:
+        if self.may_be_sparse and fit.cost < self.baseline - _NEEDED_GAIN:
             start, bounds = (fit.parameters, fit.coefficients), (_SMALLEST_SIGMA, self.side / 6)
             sparse = fit_model(self.spectrum.of_sparse_scene(), kernel_of, *start, bounds=bounds)
-            fit = sparse if sparse.cost < fit.cost - _NEEDED_GAIN else fit
+            fit = sparse if sparse.cost < fit.cost - _SPARSE_GAIN else fit
         return tuple(s * (s > _SMALLEST_SIGMA) for s in fit.parameters.tolist())
 
     def defocus(self) -> _Candidate:
@@ -196,7 +199,7 @@ def _best_of(
     is_large = any(plane.ndim == 2 and min(plane.shape) >= _LARGE for plane in gray.planes)
     best, scale = None, 2 if is_large else 1
     while (spectrum := observe(gray, noise, scale)) is not None:
-        search = _Search(spectrum)
+        search = _Search(spectrum, gray.skewness() > _SPARSE_SKEWNESS)
         found = [getattr(search, family)(**given) for family in families]
         best = max(found, key=lambda each: each.gain - _PENALTIES[each.family])
         is_plausible = best.gain >= _NEEDED_GAIN or given.get("length") is not None
