@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -68,7 +69,7 @@ class Trial:
         return np.mean(ratios, axis=0).tolist()
 
     def _chi_square(self, scene: Array) -> float:
-        observed, judged = self._normalized(self.crop), self._judged()
+        observed, judged = self._normalized(self.crop), self._judged
         levels = ndimage.uniform_filter(_filled(observed), (1, *[3] * self.psf.ndim))
         variances = np.array(
             [n.variance_at(x) for n, x in zip(self._noises(), levels, strict=True)]
@@ -80,7 +81,7 @@ class Trial:
     def fault(self, method: Restorer) -> str | None:
         """What is wrong with a method's result, as a clause; ``None`` if nothing is."""
         result, observed = self.restore(method).astype(float), self._normalized(self.crop)
-        judged = self._judged()
+        judged = self._judged
         if not judged.any():
             return None
         if not np.isfinite(result[judged]).all():
@@ -117,6 +118,7 @@ class Trial:
         tops = [saturation_level(plane[~np.isnan(plane)]) for plane in self.crop]
         return np.minimum(image.T, [np.inf if top is None else top for top in tops]).T
 
+    @cached_property
     def _judged(self) -> Array:
         """The measured pixels; of those, the ones that see no others, if there are enough."""
         planes = zip(self._noises(), _filled(self._normalized(self.crop)), strict=True)

@@ -58,7 +58,7 @@ class _Candidate:
 class _Search:
     """The best fit of each family to one spectrum."""
 
-    def __init__(self, spectrum: Spectrum, may_be_sparse: bool = False) -> None:
+    def __init__(self, spectrum: Spectrum, may_be_sparse: bool) -> None:
         self.may_be_sparse = may_be_sparse
         self.spectrum, self.rough = spectrum, spectrum.thinned(_ROUGH_BINS)
         self.ndim, self.side = len(spectrum.shape), max(spectrum.shape)
@@ -198,8 +198,9 @@ def _best_of(
     """Search in short segments, and again in longer ones while the blur is wide for them."""
     is_large = any(plane.ndim == 2 and min(plane.shape) >= _LARGE for plane in gray.planes)
     best, scale = None, 2 if is_large else 1
+    may_be_sparse = gray.skewness() > _SPARSE_SKEWNESS
     while (spectrum := observe(gray, noise, scale)) is not None:
-        search = _Search(spectrum, gray.skewness() > _SPARSE_SKEWNESS)
+        search = _Search(spectrum, may_be_sparse)
         found = [getattr(search, family)(**given) for family in families]
         best = max(found, key=lambda each: each.gain - _PENALTIES[each.family])
         is_plausible = best.gain >= _NEEDED_GAIN or given.get("length") is not None
