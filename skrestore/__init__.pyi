@@ -1,4 +1,5 @@
 from . import compat as compat
+from . import defects as defects
 from . import metrics as metrics
 from . import plot as plot
 from ._versions import show_versions as show_versions

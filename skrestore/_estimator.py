@@ -11,7 +11,7 @@ from ._parameters import Rules
 from ._public import EXPORTS, describe_shared, public
 
 # What only a method with the parameter ``noise`` measures.
-_WITH_NOISE = "noise_", "noise_variance_", "_spread", "_border"
+_WITH_NOISE = "noise_", "noise_variance_", "_spread"
 
 
 class Estimator(BaseEstimator):
@@ -24,6 +24,7 @@ class Estimator(BaseEstimator):
 
     _rules: ClassVar[Rules] = {}
     _stored: ClassVar[Rules] = {}
+    _spares_border: ClassVar[bool] = False  # A constant one. Any method with ``noise`` does.
     _dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3)
     _most_window_pixels: ClassVar[int] = _parameters.MAX_WINDOW_PIXELS
 
@@ -105,7 +106,9 @@ def check_dimensions(estimator: Estimator) -> None:
 
 def stored_rules(estimator: Estimator) -> Rules:
     """The names in its calibration, and their rules."""
-    lacking = () if hasattr(estimator, "noise") else _WITH_NOISE
+    lacking = [*_WITH_NOISE] + ["_border"] * (not estimator._spares_border)
+    if hasattr(estimator, "noise"):
+        lacking = []
     return {name: rule for name, rule in estimator._stored.items() if name not in lacking}
 
 

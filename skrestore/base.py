@@ -14,7 +14,7 @@ from ._arrays.images import Array, Images
 from ._arrays.operation import Operation, each_channel
 from ._arrays.runner import run_on_images
 from ._arrays.threads import thread_count
-from ._estimator import Estimator
+from ._estimator import Estimator, stored_rules
 from ._parameters import Rules, each, instance_of, integer, number, optional, per_axis
 from .metrics._pooled import pooled_error
 from .metrics._risk import denoising_risk
@@ -71,8 +71,10 @@ class Restorer(TransformerMixin, Estimator):
         self.n_channels_in_ = n_channels = images.n_channels
         if hasattr(self, "noise"):
             self._spread: float | None = spread_of(images)
+        if "_border" in stored_rules(self):
             images = without_border(images, thread_count(self.n_jobs))
             self._border = images.border
+        if hasattr(self, "noise"):
             self.noise_ = self._fit_noise(images)
             variances = mean_variances(images, self._noises(n_channels))
             self.noise_variance_ = images.per_channel(variances)

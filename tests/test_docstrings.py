@@ -6,7 +6,7 @@ import pytest
 
 import skrestore as skr
 
-SPACES = skr, skr.metrics, skr.compat, skr.plot
+SPACES = skr, skr.defects, skr.metrics, skr.compat, skr.plot
 MEMBERS = [m for space in SPACES for name in space.__all__ if callable(m := getattr(space, name))]
 # The methods that the public classes inherit from ours have examples too.
 BASES = {base for m in MEMBERS if isinstance(m, type) for base in m.__mro__[1:]}

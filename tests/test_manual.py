@@ -25,7 +25,7 @@ def error(image, clean):
 
 def test_api_page_lists_every_public_name_once():
     page = runpy.run_path(str(DOC / "_extensions" / "api_page.py"))["page"]()
-    modules = ["compat", "metrics", "plot"]
+    modules = ["compat", "defects", "metrics", "plot"]
     public = [name for name in skr.__all__ if name not in modules]
     public += [f"{module}.{name}" for module in modules for name in getattr(skr, module).__all__]
     assert sorted(re.findall(r"^   ([\w.]+)$", page, re.MULTILINE)) == sorted(public)

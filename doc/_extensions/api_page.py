@@ -20,6 +20,7 @@ HEADINGS = {
     "auto": "Restoring in one call",
     "denoise": "Removing noise",
     "deblur": "Removing blur",
+    "defects": "Mending defects, and simulating them",
     "sharpen": "Sharpening edges",
     "temporal": "Sequences of frames",
     "noise": "Models of noise",
@@ -32,7 +33,7 @@ HEADINGS = {
     "_warnings": "Warnings",
     "_versions": "Reporting a problem",
 }
-NAMESPACES = [skrestore, skrestore.metrics, skrestore.compat, skrestore.plot]
+NAMESPACES = [skrestore, skrestore.metrics, skrestore.defects, skrestore.compat, skrestore.plot]
 
 
 def names_by_job():
