@@ -28,6 +28,7 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 import skrestore as skr
 from skrestore._estimator import dimensions_of
 from skrestore.base import Denoiser, Restorer
+from skrestore.defects._base import DefectFilter
 from skrestore.temporal._base import SequenceRestorer
 
 
@@ -206,8 +207,11 @@ def why_it_fails(estimator, check_name):
     reason = EXPECTED_FAILURES.get(check_name)
     if isinstance(estimator, skr.FrameAverage) and check_name.endswith("data_not_an_array"):
         return "the rows are frames, which become one"
-    if isinstance(estimator, skr.RegionSharpener) and reason == "rows are not samples":
-        return None  # It finds no edges in the checks' noise, and changes nothing.
+    if (
+        isinstance(estimator, skr.RegionSharpener | DefectFilter)
+        and reason == "rows are not samples"
+    ):
+        return None  # It finds no edges or defects in the checks' noise, and changes nothing.
     return reason
 
 
