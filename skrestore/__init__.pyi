@@ -19,6 +19,8 @@ from .deblur._inverse import IterativeDeconvolution as IterativeDeconvolution
 from .deblur._plug_and_play import PlugAndPlayDeconvolution as PlugAndPlayDeconvolution
 from .deblur._richardson_lucy import RichardsonLucy as RichardsonLucy
 from .deblur._wiener import WienerDeconvolution as WienerDeconvolution
+from .defects._inpainter import Inpainter as Inpainter
+from .defects._outliers import OutlierFilter as OutlierFilter
 from .defects._periodic import PeriodicNoiseFilter as PeriodicNoiseFilter
 from .defects._stripes import StripeFilter as StripeFilter
 from .denoise._adaptive_window import AdaptiveWindowFilter as AdaptiveWindowFilter

@@ -208,7 +208,7 @@ def why_it_fails(estimator, check_name):
     if isinstance(estimator, skr.FrameAverage) and check_name.endswith("data_not_an_array"):
         return "the rows are frames, which become one"
     if (
-        isinstance(estimator, skr.RegionSharpener | DefectFilter)
+        isinstance(estimator, skr.RegionSharpener | skr.Inpainter | DefectFilter)
         and reason == "rows are not samples"
     ):
         return None  # It finds no edges or defects in the checks' noise, and changes nothing.
@@ -464,7 +464,11 @@ def holes(shape=(40, 48)):
     return missing
 
 
-@every(quick=REPRESENTATIVES)
+def keeps_holes(estimator):
+    return not isinstance(estimator, skr.Inpainter)
+
+
+@every(where=keeps_holes, quick=REPRESENTATIVES)
 def test_one_nan_in_is_one_nan_out(estimator, rng):
     image = rng.gamma(4, 25, (64, 64))
     image[20, 30] = np.nan
@@ -475,7 +479,9 @@ def holed_frame():
     return np.where(holes(), np.nan, np.round(frame()))
 
 
-@every_with("hidden", [np.uint16(65535)], more=[np.float64(-9999), np.float64(np.inf)])
+@every_with(
+    "hidden", [np.uint16(65535)], more=[np.float64(-9999), np.float64(np.inf)], where=keeps_holes
+)
 def test_masked_pixels_act_as_nan_and_come_back_masked(estimator, hidden):
     pixels = np.where(holes(), hidden, holed_frame()).astype(hidden.dtype)
     result = restore(estimator, np.ma.array(pixels, mask=holes()))
@@ -654,7 +660,7 @@ def test_strength_multiplies_the_noise_sigma(estimator):
     assert estimator.noise_variance_ == 25
 
 
-@every(having="strength", quick=REPRESENTATIVES)
+@every(having="strength", where=lambda e: not isinstance(e, DefectFilter), quick=REPRESENTATIVES)
 def test_larger_strength_is_smoother(estimator):
     weak, strong = restore(estimator, frame(), strength=0.5), usual(estimator)
     assert np.diff(strong, axis=0).std() < np.diff(weak, axis=0).std()

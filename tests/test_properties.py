@@ -177,6 +177,10 @@ def test_any_image_is_restored(cls):
             return
         result = estimator.transform(image)
         missing = is_missing(image)
+        if cls is skr.Inpainter:  # It gives a plain array, in which only empty planes stay missing.
+            last = missing.ndim - (estimator.channel_axis is not None)
+            space = tuple(range(last - estimator.spatial_ndim, last))
+            image, missing = np.ma.getdata(image), missing & missing.all(space, keepdims=True)
         assert_restored(result, image, missing.all(axis=0) if cls is skr.FrameAverage else missing)
 
 

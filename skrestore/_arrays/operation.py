@@ -72,6 +72,8 @@ class Operation:
         Whether ``apply`` runs its own threads, and so takes one tile at a time.
     least_threaded_pixels : int
         Smaller images get one thread.
+    fills : bool
+        Whether ``apply`` gets NaN in place of stand-ins, and itself decides what stays missing.
     shortcut : callable or None
         Restores some rows of an image, unchecked, straight into the same rows of the result. It
         returns about the sum of the squares that it read, which tells if they were fit for it.
@@ -87,6 +89,7 @@ class Operation:
     stackable: bool | None = None
     threaded: bool = False
     least_threaded_pixels: int = 0
+    fills: bool = False
     shortcut: Callable[[Array, Array, slice], float] | None = None
     checks: tuple[Callable[[Images], None], ...] = ()
 

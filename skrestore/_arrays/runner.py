@@ -70,7 +70,7 @@ def _run_now(
             if low**2 * operation.pixels < energy < high**2:
                 return
         region = tiles.with_margin(core, batch.shape, operation)
-        data, missing = tiles.load(batch, samples, region, operation.reach)
+        data, missing = tiles.load(batch, samples, region, operation)
         joined = (len(data), -1, *data.shape[3:])
         tile = Tile(
             data.reshape(joined),

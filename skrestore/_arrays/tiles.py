@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .images import Array, Batch, Region, refuse_infinite
+from .images import Array, Batch, Region, peak_of, refuse_infinite
 from .missing import fill_missing, fill_reach
 from .operation import Operation, round_up
 
@@ -116,7 +116,7 @@ def relative(inner: Region, outer: Region) -> Region:
 
 
 def load(
-    batch: Batch, samples: slice, region: Region, reaches: tuple[int, ...] | None
+    batch: Batch, samples: slice, region: Region, operation: Operation
 ) -> tuple[Array, Array | None]:
     """A region's pixels as ``(channel, sample, *space)``, and which of them are missing."""
     seen = _clip(region, batch.shape)
@@ -134,9 +134,11 @@ def load(
 
     missing = None
     peak = max(float(data.max()), -float(data.min()))
-    if math.isnan(peak):
+    if math.isnan(peak) and operation.fills:
+        peak = peak_of(data)
+    elif math.isnan(peak):
         missing = np.isnan(data)
-        reach = None if reaches is None else max(reaches)
+        reach = None if operation.reach is None else max(operation.reach)
         wider = _clip(seen, batch.shape, 0 if reach is None else fill_reach(reach))
         filled = batch.read((samples, slice(None), *wider))
         for plane in filled.reshape(-1, *filled.shape[2:]):

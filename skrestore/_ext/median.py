@@ -8,15 +8,15 @@ import numpy as np
 LANES = 128
 
 
-# pythran export select(float32[:], int64[:], int64[:], int, int, float32[:])
-# pythran export select(float64[:], int64[:], int64[:], int, int, float64[:])
-def select(x, steps, pairs, start, stop, out) -> None:
-    """Fill ``out[start:stop]`` with the middle one of the values at the flat offsets ``steps``.
+# pythran export select(float32[:], int64[:], int64[:], int64[:], int, int, float32[:])
+# pythran export select(float64[:], int64[:], int64[:], int64[:], int, int, float64[:])
+def select(x, steps, pairs, ranks, start, stop, out) -> None:
+    """Fill ``out[start:stop]`` with the one of a given rank among the values at offsets ``steps``.
 
+    ``out`` has equal parts, one for each of ``ranks``.
     ``pairs`` lists, two by two, the places in a window whose values are to be put in order.
     """
     wires = np.zeros(len(steps) * LANES, x.dtype)
-    middle = max(len(steps) // 2 * LANES, 0)
     for first in range(start, stop, LANES):
         count = min(LANES, stop - first)
         for k in range(len(steps)):
@@ -33,6 +33,8 @@ def select(x, steps, pairs, start, stop, out) -> None:
                 # From min and max, GCC makes masked stores, which take three times as long.
                 wires[low + j] = a if a < b else b
                 wires[high + j] = a if a > b else b
-        at = max(first, 0)
-        for j in range(count):
-            out[at + j] = wires[middle + j]
+        for k in range(len(ranks)):
+            wire = max(ranks[k] * LANES, 0)
+            at = max(first + k * (len(out) // len(ranks)), 0)
+            for j in range(count):
+                out[at + j] = wires[wire + j]

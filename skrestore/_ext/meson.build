@@ -5,6 +5,7 @@ kernels = [
   'cascade',
   'frost',
   'groups',
+  'holes',
   'lucy',
   'matching',
   'median',

@@ -28,10 +28,18 @@ def moving_median(plane: Array, radii: Sequence[int]) -> Array:
     if count > _MOST_WIRES:
         return _by_partition(plane, radii)
     steps = (box.offsets(radii) @ box.flat_strides(plane.shape)).astype(np.int64)
-    pairs, result, margin = _network(count), plane.copy(), int(steps[-1])
-    for span in short_spans(margin, plane.size - margin, len(pairs)):
-        kernel("median").select(plane.ravel(), steps, pairs, span.start, span.stop, result.ravel())
+    result, margin = plane.copy(), int(steps[-1])
+    select_ranks(plane.ravel(), steps, (count // 2,), range(margin, plane.size - margin), result)
     return result
+
+
+def select_ranks(
+    flat: Array, steps: Array, ranks: tuple[int, ...], span: range, out: Array
+) -> None:
+    """For each ``i`` in the span, write these ranks of ``flat[i + steps]`` at ``i`` in out's parts."""
+    pairs, wanted = _network(len(steps), ranks), np.array(ranks, np.int64)
+    for part in short_spans(span.start, span.stop, len(pairs)):
+        kernel("median").select(flat, steps, pairs, wanted, part.start, part.stop, out.ravel())
 
 
 def _merge_exchange(count: int) -> Iterator[tuple[int, int]]:
@@ -43,9 +51,9 @@ def _merge_exchange(count: int) -> Iterator[tuple[int, int]]:
 
 
 @lru_cache(maxsize=16)
-def _network(count: int) -> Array:
-    """Those comparisons that the middle value depends on, flattened."""
-    needed, kept = {count // 2}, []
+def _network(count: int, ranks: tuple[int, ...]) -> Array:
+    """Those comparisons that the values of these ranks depend on, flattened."""
+    needed, kept = set(ranks), []
     for pair in reversed(list(_merge_exchange(count))):
         if needed.intersection(pair):
             needed.update(pair)
