@@ -53,7 +53,8 @@ def destriped(values: Array, families: list[Stripes]) -> Array:
 
 def _without(values: Array, slope: float, stripes: Stripes) -> Array:
     grid, (height, width) = as_grid(values, slope), values.shape
-    if stripes["faulty"]:
+    has_faults = stripes["faulty"] and not slope
+    if has_faults:
         faulty, dead = find_faults(grid)
         grid[faulty] = np.nan
     if stripes["offset"] or stripes["gain"]:
@@ -70,8 +71,8 @@ def _without(values: Array, slope: float, stripes: Stripes) -> Array:
         # Nothing tells what all lines share, so the mean is kept.
         share = stripes["offset"] + stripes["gain"] * abs(result)
         values = result + share * (np.nansum(values - result) / (np.nansum(share) or 1))
-    if stripes["faulty"] and faulty.any():
-        values = repaired(values, faulty, dead)
+    if has_faults:  # Weaker faults show once the other lines are level.
+        values = repaired(values, faulty | find_faults(as_grid(values))[0], dead)
     return values
 
 

@@ -15,6 +15,8 @@ _WIDEST = 4
 _CELL = 4
 # Both sides of a fault are this many times the steps beside them. Brick's joints reach 2.
 _SHARPNESS = 3.0
+# A larger share of the lines is a fence.
+_MOST_LINES = 0.08
 
 
 def _votes(grid: Array) -> tuple[Array, int]:
@@ -37,12 +39,13 @@ def _votes(grid: Array) -> tuple[Array, int]:
     return votes, run
 
 
-def has_faults(grid: Array) -> bool:
-    """Whether a line is faulty for three quarters of at least 128 pixels."""
+def has_faults(grid: Array, share: float = 0.75) -> bool:
+    """Whether a few lines of 128 pixels or more are faulty for this share of their length."""
     if len(grid) < 8 * _CELL:
         return False
     # The outermost lines of a photograph are often a frame.
-    return bool((_votes(grid)[0].mean(axis=0)[8:-8] >= 0.75).any())
+    is_faulty = _votes(grid)[0].mean(axis=0)[8:-8] >= share
+    return bool(0 < is_faulty.sum() <= max(_MOST_LINES * len(is_faulty), _WIDEST))
 
 
 def find_faults(grid: Array) -> tuple[Array, Array]:

@@ -133,10 +133,13 @@ class StripeFilter(DefectFilter):
 
     def _fit(self, images: Images) -> None:
         samples = [_Sample(images, channel) for channel in range(images.n_channels)]
-        angles = [] if self.angle is None else [float(self.angle % 180)]
+        striped = [] if self.angle is None else [float(self.angle % 180)]
         for sample in samples if self.angle is None else ():
-            angles += [a for a in sample.angles() if all(gap(a, known) > 5 for known in angles)]
-        by_angle = [[sample.stripes_at(angle) for sample in samples] for angle in sorted(angles)]
+            striped += [a for a in sample.angles() if all(gap(a, known) > 5 for known in striped)]
+        by_angle = [
+            [sample.stripes_at(angle, angle in striped) for sample in samples]
+            for angle in (sorted({0.0, 90.0, *striped}) if self.angle is None else striped)
+        ]
         by_angle = [channels for channels in by_angle if any(map(_is_there, channels))]
         self._stripes = [[channels[c] for channels in by_angle] for c in range(len(samples))]
         self.found_ = bool(by_angle)
@@ -193,11 +196,7 @@ class _Sample:
         """Those at which the evidence is beyond what scenes give."""
         if not self.crops:
             return []
-        found = [
-            angle
-            for angle, grids in self.grids.items()
-            if _mean_evidence(grids) > _STRIPE_BAR or any(map(has_faults, grids))
-        ]
+        found = [a for a, grids in self.grids.items() if _mean_evidence(grids) > _STRIPE_BAR]
         angle = likeliest_angle(self.crops)
         # Half a degree off, streaks keep most of their evidence.
         if angle not in found and self._streak_evidence(angle) > _STREAK_BAR / 2:
@@ -209,18 +208,22 @@ class _Sample:
     def _streak_evidence(self, angle: float) -> float:
         return _mean_evidence(grids_at(self.crops, angle), streaks=True)
 
-    def stripes_at(self, angle: float) -> Stripes:
-        """Their statistics. Since the direction is known, any significant evidence will do."""
-        whole, near = self.grids.get(angle, []), grids_at(self.crops, angle)
+    def stripes_at(self, angle: float, is_striped: bool) -> Stripes:
+        """Their statistics. Where stripes are known to run, any significant evidence will do."""
+        whole = self.grids.get(angle, [])
         faulty = any(map(has_faults, whole))
         stripes = Stripes(angle=angle, offset=0.0, gain=0.0, width=1, span=None, faulty=faulty)
+        if not is_striped:
+            return stripes
+        near = grids_at(self.crops, angle)
         if faulty:
             whole, near = (
                 [np.where(find_faults(g)[0], np.nan, g) for g in own] for own in (whole, near)
             )
         lasting, fading = _mean_evidence(whole or near), _mean_evidence(near, streaks=True)
-        if lasting > _STRIPE_BAR and fading:
-            fading *= _mean_evidence([leveled(grid) for grid in near], streaks=True) > _STRIPE_BAR
+        if lasting > _STRIPE_BAR:  # What the constant part leaves must earn its own evidence.
+            fading *= _mean_evidence([*map(leveled, near)], streaks=True) > _STRIPE_BAR
+            stripes["faulty"] |= any(has_faults(leveled(grid), 1 / 3) for grid in whole)
         if fading:
             stripes["span"] = span_of(near)
         if lasting or fading:
