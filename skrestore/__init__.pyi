@@ -49,10 +49,13 @@ from .model_selection._scorers import ssim_scorer as ssim_scorer
 from .model_selection._scorers import sure_scorer as sure_scorer
 from .model_selection._search import WholeImageSplit as WholeImageSplit
 from .model_selection._search import tune as tune
+from .noise._clipped import ClippedNoise as ClippedNoise
 from .noise._estimate import estimate_noise as estimate_noise
 from .noise._gaussian import GaussianNoise as GaussianNoise
+from .noise._nonuniform import NonuniformNoise as NonuniformNoise
 from .noise._poisson import PoissonGaussianNoise as PoissonGaussianNoise
 from .noise._quantization import QuantizationNoise as QuantizationNoise
+from .noise._rician import RicianNoise as RicianNoise
 from .noise._speckle import SpeckleNoise as SpeckleNoise
 from .noise._tabulated import TabulatedNoise as TabulatedNoise
 from .saving._file import load as load

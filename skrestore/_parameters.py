@@ -193,6 +193,16 @@ def _estimators_in(values: Iterable[Any], depth: int = 2) -> Iterator[Any]:
             yield value
 
 
+def _noise_variance(name: str, value: Any) -> None:
+    # A map of a signal could not be told from one value per channel.
+    if as_array(value).ndim > 1:
+        raise ValueError(
+            f"{name} takes one number, or one per channel, got the shape {np.shape(value)}. For a "
+            "map, pass noise=NonuniformNoise(variance)."
+        )
+    each(number(0))(name, value)
+
+
 def _n_jobs(name: str, value: Any) -> None:
     if value is not None and not (is_integer(value) and value != 0):
         raise ValueError(f"{name} must be a number of threads, or -1 for all, got {value!r}.")
@@ -218,7 +228,7 @@ SHARED_RULES: dict[str, Rule] = {
     "directional": boolean,
     "verbose": _verbose,
     "joint_channels": boolean,
-    "noise_variance": optional(each(number(0))),
+    "noise_variance": optional(_noise_variance),
     "strength": number(0, 1e6),
     "max_iter": integer(1, MAX_ITERATIONS),
     "random_state": optional(_random_state),

@@ -20,7 +20,8 @@ _PARAMETERS = {
     What lies beyond the frame: more of the scene, or the frame's opposite side.""",
     "noise": """None, str or noise model, default={default!r}
     ``None`` measures the noise and chooses its model. A name (``"gaussian"``, ``"poisson"``,
-    ``"speckle"``) fits that model. In a noise model, the fields left ``None`` are fitted.""",
+    ``"speckle"``, ``"clipped"``, ``"rician"``, ``"nonuniform"``) fits that model. In a noise
+    model, the fields left ``None`` are fitted.""",
     "noise_variance": """float or one per channel, default=None
     Shorthand for white noise of this variance. Not together with `noise`.""",
     "strength": """float, default=1.0

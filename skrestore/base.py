@@ -136,7 +136,9 @@ class Restorer(TransformerMixin, Estimator):
         return tags
 
     def _fit_noise(self, images: Images) -> NoiseModel:
-        return fit_noise(images, self.noise, getattr(self, "noise_variance", None))
+        # A map would tie the method to the size of this frame.
+        variance = getattr(self, "noise_variance", None)
+        return fit_noise(images, self.noise, variance, skip=["nonuniform"])
 
     def _fit(self, images: Images) -> None:
         """Make the method's own choices, once the noise is known."""
@@ -169,7 +171,7 @@ class Denoiser(Restorer):
         images = self._read(X)
         self._residual_noise: list[float] | None = None
         noises = super().fit(images)._noises(images.n_channels)
-        if not all(noise.is_additive or self._handles(noise) for noise in noises):
+        if any(n.is_biased or not (n.is_additive or self._handles(n)) for n in noises):
             operation, n_threads = self._under(noises, self._formula), thread_count(self.n_jobs)
             self._residual_noise = measure_residual_noise(operation, self.noise_, images, n_threads)
         return self

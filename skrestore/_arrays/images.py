@@ -15,6 +15,7 @@ from . import lazy
 
 Array = NDArray[Any]
 Region = tuple[slice, ...]
+Shape = tuple[int, ...]
 
 _MOST_AUTO_CHANNELS = 4
 _MOST_PIXELS_CHECKED = 1 << 18
@@ -54,6 +55,7 @@ class Batch:
     mask: Array | None
     channel_axis: int | None
     labeled: Any = None  # The xarray DataArray around ``source``, if there was one.
+    cut: tuple[Shape, Shape] | None = None  # Of a part: its origin, and the whole image's shape.
 
     @classmethod
     def of(cls, data: Array, has_channels: bool = True) -> "Batch":
@@ -68,6 +70,21 @@ class Batch:
     def shape(self) -> tuple[int, ...]:
         """The shape of one channel of one image."""
         return tuple(self.data.shape[2:])
+
+    @property
+    def origin(self) -> Shape:
+        """Where its first pixel lies in the image that it was cut from."""
+        return self.cut[0] if self.cut else (0,) * len(self.shape)
+
+    @property
+    def frame(self) -> Shape:
+        """The shape of that image."""
+        return self.cut[1] if self.cut else self.shape
+
+    def cut_at(self, spans: Sequence[slice]) -> tuple[Shape, Shape]:
+        """The ``cut`` of a part of it."""
+        pairs = zip(self.origin, spans, strict=True)
+        return tuple(int(at + span.start) for at, span in pairs), self.frame
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -153,8 +170,14 @@ class Images:
         if self.n_pixels <= _MOST_PIXELS_LOADED:
             return self.with_data(lazy.compute([batch.data for batch in self.batches]))
         places = self._places(_MOST_PIXELS_LOADED, 16)
-        parts = lazy.compute([batch.data[index] for batch, index in places])
-        return Images.of(parts, self.has_channels)
+        return self._placed(lazy.compute([batch.data[index] for batch, index in places]), places)
+
+    def _placed(self, parts: Sequence[Array], places: Sequence[tuple[Batch, Any]]) -> "Images":
+        batches = [
+            replace(Batch.of(part[None], self.has_channels), cut=batch.cut_at(index[2:]))
+            for part, (batch, index) in zip(parts, places, strict=True)
+        ]
+        return Images(batches, list)
 
     def check_if_small(self) -> None:
         """Refuse infinite values. Of larger images ``fit`` reads a sample, and leaves the rest."""
@@ -167,9 +190,10 @@ class Images:
         side = round((_MOST_PIXELS_LOADED / n_images) ** (1 / self.ndim))
         parts = []
         for batch in self.batches:
-            middle = (slice(max(n - side, 0) // 2, (n + side) // 2) for n in batch.shape)
-            parts.append(batch.read((slice(n_images), slice(None), *middle)))
-        return self.with_data(parts)
+            middle = [slice(max(n - side, 0) // 2, (n + side) // 2) for n in batch.shape]
+            data = batch.read((slice(n_images), slice(None), *middle))
+            parts.append(replace(batch, data=data, mask=None, cut=batch.cut_at(middle)))
+        return replace(self, batches=parts)
 
     def __iter__(self) -> Iterator[Array]:
         """Each image as ``(channel, *space)`` floats, with NaN where pixels are missing."""
@@ -197,7 +221,9 @@ class Images:
                     f"The estimator turned an image of shape {batch.source.shape} into one of "
                     f"{np.shape(array)}. Use steps that keep the shape."
                 )
-            batches.append(_read_batch(array, self.ndim, batch.channel_axis))
+            batches.append(
+                replace(_read_batch(array, self.ndim, batch.channel_axis), cut=batch.cut)
+            )
         return replace(self, batches=batches)
 
     def through(self, transform: Callable[[Any], Any]) -> Callable[["Images"], "Images"]:
@@ -213,11 +239,23 @@ class Images:
 
     def crops(self, most: int = 1 << 21) -> list[Array]:
         """The images as ``__iter__`` gives them, or spread parts of ``most`` pixels in all."""
-        if self.is_lazy:
-            return self.in_memory.crops(most)
-        if self.n_pixels <= most:
+        if not self.is_lazy and self.n_pixels <= most:
             return list(self)
-        return [batch.read(index) for batch, index in self._places(most, 8)]
+        return [batch.data[0] for batch in self.parts(most).batches]
+
+    def parts(self, most: int = 1 << 21) -> "Images":
+        """The same crops, each as a batch that knows where it was cut."""
+        if self.is_lazy:
+            return self.in_memory.parts(most)
+        if self.n_pixels > most:
+            places = self._places(most, 8)
+        else:
+            places = [
+                (batch, (sample, slice(None), *(slice(0, n) for n in batch.shape)))
+                for batch in self.batches
+                for sample in range(len(batch.data))
+            ]
+        return self._placed([batch.read(index) for batch, index in places], places)
 
     def _places(self, most: int, count: int) -> list[tuple[Batch, tuple[Any, ...]]]:
         """Where to cut about ``count`` spread parts, or more from small images."""

@@ -29,6 +29,8 @@ class Tile:
     n_images, first_image : int
         How many images are joined along the first axis of space, and the first one's place in
         ``X``. They share ``origin``.
+    frame : one int per axis, or None
+        The shape of the whole image, if that is known.
     """
 
     data: Array
@@ -37,6 +39,7 @@ class Tile:
     n_threads: int = 1
     n_images: int = 1
     first_image: int = 0
+    frame: tuple[int, ...] | None = None
 
     def as_stack(self, values: Array) -> Array:
         """See ``(..., *space)`` values like the tile's as ``(..., image, *space)``."""

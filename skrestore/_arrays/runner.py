@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,34 +24,33 @@ def run_on_images(operation: Operation, images: Images, n_threads: int) -> Any:
     results = []
     for batch, first in zip(images.batches, counts, strict=False):
         run_on_batch = _run_lazily if batch.is_lazy else _run_now
-        results.append(run_on_batch(operation, batch, n_threads, first, (0,) * images.ndim))
+        results.append(run_on_batch(operation, batch, n_threads, first))
     return images.give_back(results)
 
 
 def run_on_tile(operation: Operation, tile: Tile) -> Array:
     """The result on another operation's tile, which is cut and padded as if it were the image."""
     batch = Batch.of(tile.as_stack(tile.data).swapaxes(0, 1))
-    result = _run_now(operation, batch, tile.n_threads, tile.first_image, tile.origin)
+    batch = replace(batch, cut=(tile.origin, tile.frame or batch.shape))
+    result = _run_now(operation, batch, tile.n_threads, tile.first_image)
     return result.swapaxes(0, 1).reshape(tile.data.shape)
 
 
-def _run_lazily(
-    operation: Operation, batch: Batch, n_threads: int, first: int, origin: Sequence[int]
-) -> Any:
+def _run_lazily(operation: Operation, batch: Batch, n_threads: int, first: int) -> Any:
     # The scheduler runs chunks side by side.
     n_threads = n_threads if batch.data.npartitions == 1 else 1
+    frame = batch.shape
 
     def restore(block: Array, at: Sequence[int]) -> Array:
-        return _run_now(operation, Batch.of(block), n_threads, first + at[0], at[2:])
+        chunk = replace(Batch.of(block), cut=(tuple(at[2:]), frame))
+        return _run_now(operation, chunk, n_threads, first + at[0])
 
-    halo = [0, None, *(with_fill_reach(operation.halo) or [None] * len(origin))]
-    periods = [1, 1] + [operation.period] * len(origin)
+    halo = [0, None, *(with_fill_reach(operation.halo) or [None] * len(frame))]
+    periods = [1, 1] + [operation.period] * len(frame)
     return map_with_halo(restore, batch.data, halo, periods, batch.dtype)
 
 
-def _run_now(
-    operation: Operation, batch: Batch, n_threads: int, first: int, origin: Sequence[int]
-) -> Array:
+def _run_now(operation: Operation, batch: Batch, n_threads: int, first: int) -> Array:
     """The result is shaped like ``batch.data``, whose first image is number ``first`` in ``X``."""
     result, n_samples = batch.empty_result(), len(batch.data)
     bands, cores = tiles.plan(batch, operation)
@@ -74,11 +74,12 @@ def _run_now(
         joined = (len(data), -1, *data.shape[3:])
         tile = Tile(
             data.reshape(joined),
-            origin=tuple(span.start + at for span, at in zip(region, origin, strict=True)),
+            origin=tuple(span.start + at for span, at in zip(region, batch.origin, strict=True)),
             missing=None if missing is None else missing.reshape(joined),
             n_threads=inner_threads,
             n_images=data.shape[1],
             first_image=first + samples.start,
+            frame=batch.frame,
         )
         inside = (slice(None), slice(None), *tiles.relative(core, region))
         target = result[(samples, slice(None), *core)].swapaxes(0, 1)

@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
 import numpy as np
 from scipy import ndimage
 
-from .._arrays.images import Array, Images
+from .._arrays.images import Array, Batch, Images, Shape
 from .._arrays.missing import fill_missing
 from .._arrays.runner import run_on_images
 from ..base import Restorer
 from ..blur._model import blurred
 from ..blur._spikes import find_spikes
-from ..noise._channel import Noises
+from ..noise._channel import Noises, noises_in
 from ..noise._constant import saturation_level
 from ..noise._model import NoiseModel, add_noise, channel_noises
 
@@ -36,17 +36,22 @@ class Trial:
     noise: NoiseModel
     psf: Array
     n_threads: int
+    cut: tuple[Shape, Shape] | None = None  # Its origin, and the whole image's shape.
 
     @classmethod
     def on(cls, images: Images, noise: NoiseModel, psf: Array, n_threads: int) -> "Trial":
         """Take the part with the most detail, since most of any method's error lies there."""
         sides = [max(_SIDES[images.ndim], width) for width in psf.shape]
-        windows = [_busiest(crop, sides) for crop in images.crops(1 << 20)]
-        return cls(max(windows, key=lambda pair: pair[0])[1], noise, psf, n_threads)
+        windows = [(*_busiest(b.data[0], sides), b) for b in images.parts(1 << 20).batches]
+        _, spans, batch = max(windows, key=lambda window: window[0])
+        return cls(batch.data[0, :, *spans].copy(), noise, psf, n_threads, batch.cut_at(spans))
 
     def restore(self, method: Restorer, image: Array | None = None) -> Array:
-        images = Images.of([self.crop if image is None else image], has_channels=True)
-        return run_on_images(method.operation(images.n_channels), images, self.n_threads)[0][0]
+        images = Images([self._batch(self.crop if image is None else image)])
+        return run_on_images(method.operation(images.n_channels), images, self.n_threads)[0]
+
+    def _batch(self, image: Array) -> Batch:
+        return replace(Batch.of(image[None]), cut=self.cut)
 
     def error_ratios(self, methods: Sequence[Restorer]) -> list[float]:
         """Each method's error over that of leaving the image alone, by a parametric bootstrap.
@@ -75,7 +80,7 @@ class Trial:
             [n.variance_at(x) for n, x in zip(self._noises(), levels, strict=True)]
         )
         variances = variances[judged] + 0.01 * variances.mean()
-        squares = (self._clipped(self._blurred(scene)) - observed)[judged] ** 2
+        squares = (self._predicted(scene) - observed)[judged] ** 2
         return float(np.mean(squares / variances)) if variances.any() else 0.0
 
     def fault(self, method: Restorer) -> str | None:
@@ -88,7 +93,7 @@ class Trial:
             return "its result is not finite"
         pairs = zip(self._noises(), np.nan_to_num(observed), strict=True)
         variance = np.array([noise.variance_of(x) for noise, x in pairs])[judged].mean()
-        residual = (self._clipped(self._blurred(result)) - observed)[judged]
+        residual = (self._predicted(result) - observed)[judged]
         # With little noise no model fits that well, but a result must beat the image itself.
         blurred_twice = (self._blurred(observed) - observed)[judged]
         rounding = (1e-5 * abs(observed[judged]).max()) ** 2
@@ -104,7 +109,13 @@ class Trial:
         return None
 
     def _noises(self) -> Noises:
-        return channel_noises(self.noise, len(self.crop), self.crop.ndim - 1)
+        noises = channel_noises(self.noise, len(self.crop), self.crop.ndim - 1)
+        return noises_in(self._batch(self.crop), noises)
+
+    def _predicted(self, scene: Array) -> Array:
+        """The mean of what the sensor would record."""
+        pairs = zip(self._noises(), self._blurred(scene), strict=True)
+        return self._clipped(np.array([noise.mean_at(plane) for noise, plane in pairs]))
 
     def _normalized(self, image: Array) -> Array:
         pairs = zip(self._noises(), image, strict=True)
@@ -137,7 +148,7 @@ def _filled(image: Array) -> Array:
     return planes
 
 
-def _busiest(image: Array, sides: Sequence[int]) -> tuple[float, Array]:
+def _busiest(image: Array, sides: Sequence[int]) -> tuple[float, list[slice]]:
     """The window in which neighboring cells of 4 pixels differ most, and by how much."""
     cells = image[:, *[slice(None, None, 4)] * len(sides)].astype(float)
     energy = np.zeros(cells.shape[1:])
@@ -147,4 +158,4 @@ def _busiest(image: Array, sides: Sequence[int]) -> tuple[float, Array]:
     sums = ndimage.gaussian_filter(energy, [side / 20 for side in sides], mode="constant")
     centers = 4 * np.array(np.unravel_index(sums.argmax(), sums.shape))
     starts = np.minimum(centers - np.array(sides) // 2, np.subtract(image.shape[1:], sides)).clip(0)
-    return float(sums.max()), image[:, *map(slice, starts, starts + sides)].copy()
+    return float(sums.max()), list(map(slice, starts, starts + sides))

@@ -11,7 +11,7 @@ from ..io._errors import MAX_PIXELS
 
 DEMO_OUTPUT = Path("skrestore-demo.png")
 DEFAULT_MEMORY = 800_000_000
-NOISES = ("gaussian", "poisson", "speckle")
+NOISES = ("gaussian", "poisson", "speckle", "clipped", "rician", "nonuniform")
 BLURS = ("gaussian", "motion", "defocus", "freeform")
 DEBLUR = {"auto": "auto", "yes": True, "no": False}
 _DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")

@@ -21,7 +21,9 @@ def noise_model(name: str) -> Any:
     """The model that ``--noise`` names, with its fields left to be measured."""
     if name == "speckle":
         return estimator_class("SpeckleNoise")(domain=None)
-    return estimator_class("PoissonGaussianNoise" if name == "poisson" else "GaussianNoise")()
+    return estimator_class(
+        "PoissonGaussianNoise" if name == "poisson" else f"{name.title()}Noise"
+    )()
 
 
 def is_planar(psf: Any) -> bool:

@@ -1,6 +1,8 @@
 """What all deconvolution methods share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +18,7 @@ from ..blur._model import BlurModel
 from ..noise._channel import Noises
 from ..noise._estimate import fit_noise
 from ..noise._fields import filled, open_fields
+from ..noise._map import blended, has_map
 from ..noise._model import NoiseModel
 from ._forward import GAPS, MOST_FITTED_PIXELS, ForwardModel, Scene, filled_tile
 from ._misfit import warn_of_misfit
@@ -63,8 +66,12 @@ class Deconvolver(Restorer):
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
         """Make the method's own choices, on one problem per channel from a typical image."""
 
+    def _follows_noise(self) -> bool:
+        """Whether the formula adapts to the problem's noise, and not only to a fitted setting."""
+        return False
+
     def _fit_noise(self, images: Images) -> NoiseModel:
-        return fit_noise(images, self.noise, self.noise_variance, blurred=True)
+        return fit_noise(images, self.noise, self.noise_variance, blurred=True, skip=["nonuniform"])
 
     def _fit(self, images: Images) -> None:
         self.blur_ = fit_blur(images, self.psf, lambda: self.noise_)
@@ -94,18 +101,25 @@ class Deconvolver(Restorer):
     def _operation(self, noises: Noises) -> Operation:
         model = self._forward_model(noises, for_channels(self._scenes, len(noises)))
 
-        def apply(tile: Tile) -> Array:
-            problems = model.problems(tile)
+        @cache
+        def under(share: float) -> ForwardModel:
+            return replace(
+                model, strength=model.strength * share, psf_error=model.psf_error / share
+            )
+
+        def restore(tile: Tile, share: float = 1.0) -> Array:
+            problems = under(share).problems(tile)
             scenes = self._deconvolve_channels(problems)
             restored = np.empty(tile.data.shape, problems[0].operator.dtype)
             for target, scene, problem in zip(restored, scenes, problems, strict=True):
                 np.multiply(scene[problem.operator.frame], problem.model.unit, out=target)
             return restored
 
+        follows_map = has_map(noises) and self._follows_noise()
         # An inverse filter never quite ends, but by here it has faded far below the noise.
         reach = tuple(2 * width + (48 if self.spatial_ndim < 3 else 8) for width in self.psf_.shape)
         return Operation(
-            apply,
+            partial(blended, restore, noises) if follows_map else restore,
             None if model.wrap else reach,
             padded=False,
             period=1 if model.wrap else PERIOD,

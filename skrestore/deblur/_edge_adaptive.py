@@ -122,6 +122,9 @@ class EdgeAdaptiveDeconvolution(Deconvolver):
             raise ValueError("edges was set after fit, which needs them. Call fit again.")
         return replace(super()._operation(noises), checks=(self._check_edges,))
 
+    def _follows_noise(self) -> bool:
+        return True
+
     def _marked(self, problem: Problem) -> MarkedProblem:
         shape, origin = problem.observed.shape, problem.origin
         edges = np.asarray(self.edges)[*map(slice, origin, np.add(origin, shape))]

@@ -14,7 +14,8 @@ from .._arrays.operation import Tile
 from ..blur._convolution import Convolution
 from ..blur._spikes import find_spikes
 from ..blur._stop_band import StopBand
-from ..noise._channel import Noises
+from ..noise._bounded import Clipped
+from ..noise._channel import ChannelNoise, Noises
 from ..noise._constant import saturation_level
 from ..noise._image_spectrum import fit_spectrum, welch
 from ._channel import ChannelModel
@@ -86,10 +87,10 @@ class ForwardModel:
             peak = float(abs(values).max(initial=0))
             sigma = sigma if sigma > 1e-12 * peak else peak or 1.0
             level = saturation_level(values) if self._variance(c) > 0 else None
-            known = [~np.isnan(x) & ~_saturated_rim(x, level, self.psf) for x in planes]
+            known = [~np.isnan(x) & ~_saturated_rim(x, level, self.psf, noise) for x in planes]
             for plane in planes:
                 fill_missing(plane)
-                plane /= sigma
+                np.divide(noise.unbiased(plane), sigma, out=plane)
             scene, band = self._fit_scene(c, sigma, level, planes, known)
             if not all(mask.all() for mask in known) and self.psf.size > 1:
                 pairs = zip(planes, known, strict=True)
@@ -126,12 +127,12 @@ class ForwardModel:
         for c, model in enumerate(self._models(data.shape[1:], data.dtype, tile.n_threads)):
             model.noise.check(data[c])
             values = model.noise.normalize(data[c])
-            known = ~_saturated_rim(values, self.scenes[c]["saturation"], self.psf)
+            known = ~_saturated_rim(values, self.scenes[c]["saturation"], self.psf, model.noise)
             if self._has_defects(c):
                 known &= ~find_spikes(values, model.noise.variance_at(values), self.psf)
             if tile.missing is not None:
                 known &= ~tile.missing[c]
-            observed = np.divide(values, model.unit, out=data[c])
+            observed = np.divide(model.noise.unbiased(values), model.unit, out=data[c])
             problems.append(Problem(model, observed, known, origin=tile.origin))
         return problems
 
@@ -174,11 +175,14 @@ def filled_tile(image: Array, n_threads: int, origin: tuple[int, ...] | None = N
     return Tile(image, origin or (0,) * (image.ndim - 1), missing, n_threads)
 
 
-def _saturated_rim(values: Array, level: float | None, psf: Array) -> Array:
+def _saturated_rim(values: Array, level: float | None, psf: Array, noise: ChannelNoise) -> Array:
     """Clipped pixels break the blur model, and would ring. Deep in a white area they do not."""
     if level is None:
         return np.zeros(values.shape, bool)
     saturated = abs(values - level) <= 1e-7 * abs(level)
+    if isinstance(noise, Clipped) and noise.high <= level:
+        # Where noise alone reaches the limit, the pixels tell the level, once they are unbiased.
+        saturated &= ndimage.uniform_filter(values, 3) >= noise.mean_at(np.array(level))
     if not saturated.any():
         return saturated
     # A wider rim would leave the deconvolver to extrapolate, and it overshoots.

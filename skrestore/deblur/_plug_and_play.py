@@ -111,6 +111,9 @@ class PlugAndPlayDeconvolution(Deconvolver):
         sample = Images.of(scaled, has_channels=len(problems) > 1)
         self.denoisers_ = [fit_member(m, sample, GaussianNoise(1.0), self.n_jobs) for m in members]
 
+    def _follows_noise(self) -> bool:
+        return True
+
     def _deconvolve_channels(self, problems: Sequence[Problem]) -> list[Array]:
         operator = problems[0].operator
         if not any(problem.model.variance for problem in problems):

@@ -16,7 +16,7 @@ from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
 from .._arrays.threads import thread_count
 from ..metrics._pooled import need_pixels
-from ..metrics._risk import as_observed, draw_noise, normalized
+from ..metrics._risk import as_observed, draw_noise, noises_by_image, normalized
 from ..noise._estimate import mean_variances
 from ..noise._model import NoiseModel, channel_noises
 from ._forward import GAPS, ForwardModel, Scene, filled_tile
@@ -42,7 +42,8 @@ def deconvolution_risk(
     model = replace(model, scenes=scenes)
     noisy = [normalized(image, noises) for image in images]
     origin = (0,) * images.ndim
-    probes = [draw_noise(y, noises, seed + i * len(noises), origin) for i, y in enumerate(noisy)]
+    pairs = enumerate(zip(noisy, noises_by_image(images, noises), strict=True))
+    probes = [draw_noise(y, own, seed + i * len(noises), origin) for i, (y, own) in pairs]
     moved = [y + _PROBE_SIZE * n for y, n in zip(noisy, probes, strict=True)]
     plain, probed = (restore(as_observed(images, ys, noises, True)) for ys in (noisy, moved))
     total, count = 0.0, 0

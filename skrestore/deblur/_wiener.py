@@ -98,6 +98,9 @@ class WienerDeconvolution(Deconvolver):
         if self.regularizer is not None:
             self.weight_[:] = [p.model.best_setting(self._response, 1e-9, 1e4) for p in problems]
 
+    def _follows_noise(self) -> bool:
+        return self.regularizer is None
+
     def _response(self, model: ChannelModel, weight: float) -> Array:
         regularizer = self.regularizer
         if regularizer is None:

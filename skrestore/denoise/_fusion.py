@@ -16,6 +16,7 @@ from .._arrays.threads import thread_count
 from .._parameters import Rules, finite_array, instance_of, integer, per_axis
 from ..base import Denoiser
 from ..noise._channel import ChannelNoise, Noises
+from ..noise._map import as_evened
 from ._cells import CELL, cell_sums, spread, window_reach, window_sums
 from ._member import fit_member, member_rule
 from ._response import Probed
@@ -186,6 +187,7 @@ class Fusion(Denoiser):
 
     def _fit(self, images: Images) -> None:
         self._seed = draw_seed(self.random_state)
+        images = as_evened(images, self._noises(images.n_channels))
         self.named_estimators_ = {
             name: fit_member(member, images, self.noise_, self.n_jobs)
             for name, member in _named(self.estimators)
@@ -214,7 +216,7 @@ class Fusion(Denoiser):
                 counts[c] += valid.sum()
             return tile.data
 
-        crops = Images.of(images.crops(_PIXELS_FITTED), has_channels=True)
+        crops = images.parts(_PIXELS_FITTED)
         run_on_images(Operation(collect, None), crops, thread_count(self.n_jobs))
         steps = np.array(
             [_solve(*own, _GLOBAL_SPREAD) for own in zip(totals, counts, noises, strict=True)]

@@ -10,6 +10,7 @@ from .._arrays.images import Array, Images
 from .._arrays.operation import Operation, Tile, each_channel
 from ..base import Restorer
 from ..noise._model import NoiseModel
+from ..noise._nonuniform import NonuniformNoise, as_uniform, asks_for_map
 
 
 def member_rule(name: str, value: Any) -> None:
@@ -33,16 +34,19 @@ def fit_member(member: Any, images: Images, noise: NoiseModel, n_jobs: int | Non
             step.set_params(spatial_ndim=images.ndim, channel_axis=axis, n_jobs=n_jobs)
     # Later steps of a pipeline see less noise, and measure it themselves.
     own = steps[0].get_params(deep=False) if isinstance(steps[0], Restorer) else {}
-    if own.get("noise", "") is None and own.get("noise_variance") is None:
-        steps[0].set_params(noise=noise)
+    is_evened = isinstance(noise, NonuniformNoise) and asks_for_map(own.get("noise"))
+    if is_evened or (own.get("noise", "") is None and own.get("noise_variance") is None):
+        steps[0].set_params(noise=as_uniform(noise, images.n_channels, images.ndim))
+    if isinstance(fitted, Restorer) and asks_for_map(getattr(fitted, "noise", None)):
+        return fitted.fit(images.parts())
     arrays = [np.moveaxis(x, 0, -1) if images.has_channels else x[0] for x in images.crops()]
     return fitted.fit(arrays[0] if len(arrays) == 1 else arrays)
 
 
-def knows_noise(member: Any) -> bool:
-    """Whether a member has a noise model, and so expects values as they were observed."""
+def noise_models(member: Any) -> list[NoiseModel]:
+    """Those that a member has. With one, it expects values as they were observed."""
     steps = [step for _, step in member.steps] if isinstance(member, Pipeline) else [member]
-    return any(hasattr(step, "noise_") for step in steps)
+    return [step.noise_ for step in steps if hasattr(step, "noise_")]
 
 
 def member_operation(member: Any, n_channels: int) -> Operation:

@@ -16,6 +16,7 @@ from .._parameters import MAX_WINDOW, Rules, boolean, each, integer, is_number, 
 from ..base import Denoiser
 from ..noise._channel import ChannelNoise, Noises
 from ..noise._correlation import with_center
+from ..noise._map import as_evened
 from ._member import fit_member, member_rule
 from ._response import Probed
 
@@ -131,6 +132,7 @@ class LeastSquaresPostFilter(Denoiser):
                     f"{images.ndim}. Give a kernel with as many, or a tuple of window sizes."
                 )
         else:
+            images = as_evened(images, self._noises(images.n_channels))
             self.initial_ = fit_member(initial, images, self.noise_, self.n_jobs)
 
     def _handles(self, noise: ChannelNoise) -> bool:

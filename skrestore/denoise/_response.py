@@ -11,7 +11,8 @@ from .._arrays.operation import Tile, each_channel
 from .._arrays.runner import run_on_tile
 from ..metrics._risk import draw_noise, needs_float64
 from ..noise._channel import Noises
-from ._member import knows_noise, member_operation
+from ..noise._model import channel_noises
+from ._member import member_operation, noise_models
 
 # In sigmas. Larger than for a whole image's score: one window must see a hard threshold crossed.
 _PROBE_SIZE = 0.05
@@ -22,7 +23,7 @@ class Probed:
 
     def __init__(self, members: Sequence[Any], noises: Noises, seed: int) -> None:
         self.operations = [member_operation(member, len(noises)) for member in members]
-        self._knows_noise = list(map(knows_noise, members))
+        self._models = list(map(noise_models, members))
         self._noises, self._seed = noises, seed
 
     def respond(self, tile: Tile) -> tuple[list[Array], list[Array]]:
@@ -44,5 +45,12 @@ class Probed:
     def _run(self, tile: Tile) -> list[Array]:
         denormalize = each_channel(lambda plane, noise: noise.denormalize(plane), self._noises)
         observed = replace(tile, data=denormalize(tile))  # For those that normalize themselves.
-        pairs = zip(self.operations, self._knows_noise, strict=True)
-        return [*(run_on_tile(op, observed if knows else tile) for op, knows in pairs), tile.data]
+        results = []
+        for operation, models in zip(self.operations, self._models, strict=True):
+            result = run_on_tile(operation, observed if models else tile)
+            if models and any(noise.is_biased for noise in self._noises):
+                # It is to be blended with the noisy image, and so needs the same bias.
+                own = channel_noises(models[0], len(result), result.ndim - 1)
+                result = np.stack([n.mean_at(x) for n, x in zip(own, result, strict=True)])
+            results.append(result)
+        return [*results, tile.data]

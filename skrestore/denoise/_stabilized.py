@@ -12,6 +12,7 @@ from .._parameters import Rules
 from ..base import Denoiser
 from ..noise._channel import ChannelNoise, Noises
 from ..noise._gaussian import GaussianNoise
+from ..noise._map import as_evened
 from ..noise._stabilize import as_stabilized
 from ._member import fit_member, member_operation, member_rule
 
@@ -73,6 +74,7 @@ class Stabilized(Denoiser):
 
     def _fit(self, images: Images) -> None:
         noises = self._noises(images.n_channels)
+        images = as_evened(images, noises)
         crops = (np.array(list(map(as_stabilized, image, noises))) for image in images.crops())
         unit = GaussianNoise(1.0, correlation=self.noise_.correlation, spatial_ndim=images.ndim)
         stable = Images.of(crops, images.has_channels)

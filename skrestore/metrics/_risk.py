@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays.images import Array, Images, peak_of
-from ..noise._channel import Noises
+from ..noise._channel import Noises, noises_in
 from ..noise._correlation import probe
+from ..noise._map import check_frames
 from ..noise._model import NoiseModel, channel_noises
 from ._darkening import darken, is_skewed, n_draws
 from ._pooled import need_pixels
@@ -30,6 +31,11 @@ def draw_noise(noisy: Array, noises: Noises, seed: int, origin: Sequence[int]) -
         )
         planes.append(unit * np.sqrt(noise.variance_of(plane)))
     return np.stack(planes)
+
+
+def noises_by_image(images: Images, noises: Noises) -> list[Noises]:
+    check_frames(images, noises)
+    return [own for b in images.batches for own in [noises_in(b, noises)] * len(b.data)]
 
 
 def needs_float64(noisy: Array, noise: Array) -> bool:
@@ -59,6 +65,7 @@ def stein_risk(
     derivative, and takes finite steps instead: see `darken`.
     """
     noisy = [normalized(image, noises) for image in images]
+    local = noises_by_image(images, noises)
     valid = [~np.isnan(image) for image in noisy]
     count = sum(int(where.sum()) for where in valid)
     need_pixels(count)
@@ -69,26 +76,33 @@ def stein_risk(
     def draw(number: int) -> list[Array]:
         first = seed + number * len(noisy) * len(noises)
         origin = (0,) * images.ndim
-        return [draw_noise(x, noises, first + i * len(noises), origin) for i, x in enumerate(noisy)]
+        pairs = enumerate(zip(noisy, local, strict=True))
+        return [draw_noise(x, own, first + i * len(noises), origin) for i, (x, own) in pairs]
+
+    def means(values: Iterable[Array]) -> list[Array]:
+        """What the results predict for the observed values, which biased noise moves."""
+        results = restore(as_observed(images, values, noises, is_fine))
+        return [
+            np.stack([n.mean_at(x) for n, x in zip(noises, own, strict=True)]) for own in results
+        ]
 
     probes = draw(0)
     is_fine = any(map(needs_float64, noisy, probes))
-    plain = list(restore(as_observed(images, noisy, noises, is_fine)))
+    plain = means(noisy)
 
     def respond(probes: list[Array], step: float) -> tuple[float, float]:
         """``mean(n * J n)``, and ``mean((J n)²)``, to which its variance is proportional."""
         moved = (x + step * n for x, n in zip(noisy, probes, strict=True))
-        probed = restore(as_observed(images, moved, noises, is_fine))
-        slopes = [(b - a).astype(float) / step for a, b in zip(plain, probed, strict=True)]
+        slopes = [(b - a).astype(float) / step for a, b in zip(plain, means(moved), strict=True)]
         return mean(map(np.multiply, probes, slopes)), mean(map(np.square, slopes))
 
     def respond_to_darkening(rng: np.random.Generator) -> float:
         moved, weights = zip(*(darken(image, noises, rng) for image in noisy), strict=True)
-        probed = restore(as_observed(images, moved, noises, is_fine))
-        return mean(w * (a - b) for w, a, b in zip(weights, plain, probed, strict=True))
+        return mean(w * (a - b) for w, a, b in zip(weights, plain, means(moved), strict=True))
 
     variance = mean(
-        np.stack([n.variance_of(x) for n, x in zip(noises, image, strict=True)]) for image in noisy
+        np.stack([n.variance_of(x) for n, x in zip(own, image, strict=True)])
+        for image, own in zip(noisy, local, strict=True)
     )
     if is_skewed(noises):
         rng = np.random.default_rng(seed)

@@ -232,5 +232,8 @@ def blind_spot_scorer(estimator: Any, X: Any, y: Any = None, *, noise: Any = Non
         np.stack([own.normalize(noisy[:, c][:, spot]) for c, own in enumerate(noises)], axis=1)
         for noisy, spot in zip(observed, spots, strict=True)
     ]
-    guesses = [b.read()[:, :, spot] for b, spot in zip(predicted.batches, spots, strict=True)]
+    guesses = [
+        np.stack([own.mean_at(levels[:, c][:, spot]) for c, own in enumerate(noises)], axis=1)
+        for levels, spot in zip((b.read() for b in predicted.batches), spots, strict=True)
+    ]
     return -pooled_error(targets, guesses)

@@ -51,7 +51,7 @@ class Blocks:
         Whether it holds a value at which the image seems saturated. The lowest value does not
         count: zero photons are no clipping, and the darkest blocks anchor the curve.
     corners : ndarray of shape (n, 2 + ndim)
-        Its batch, sample and first pixel.
+        Its batch, its sample, and its first pixel in the whole image.
     """
 
     shape: tuple[int, ...]

@@ -10,6 +10,7 @@ from .._warnings import warn
 from ._channel import Noises
 from ._correlation import along
 from ._fields import FieldModel, open_fields
+from ._map import check_frames
 
 _PAIRS, _FEWEST_PAIRS = 1024, 16
 # Exposure changes the spread of values by less than this, and a change of type by more.
@@ -36,6 +37,7 @@ def checked(images: Images, noises: Noises, fitted_spread: float | None) -> Imag
 
     A lazy array is checked on its middle chunk, when that is computed.
     """
+    check_frames(images, noises)
     first, *others = images.batches
     if not first.is_lazy:
         _check(images, noises, fitted_spread)

@@ -7,11 +7,11 @@ variance constant and return without bias.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._arrays.images import Array
+from .._arrays.images import Array, Batch, Shape
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,11 +25,14 @@ class ChannelNoise:
     scale, shift : float
         ``scale * observed + shift`` has the true level as its mean. All other members speak of
         values normalized in this way.
+    is_biased : bool
+        Whether their mean leaves the true level all the same, as `mean_at` says.
     """
 
     correlation: Array | None = field(default=None, repr=False)
     scale: float = 1.0
     shift: float = 0.0
+    is_biased: ClassVar[bool] = False
 
     @property
     def coefficients(self) -> tuple[float, float, float] | None:
@@ -47,6 +50,10 @@ class ChannelNoise:
         assert self.coefficients is not None
         return self.coefficients[0]
 
+    def over(self, origin: Sequence[int], shape: Shape, frame: Shape | None) -> "ChannelNoise":
+        """The noise in a box of an image of the shape ``frame``, for values of the box's shape."""
+        return self
+
     def check(self, observed: Array) -> None:
         """Raise if this noise cannot have given these values."""
 
@@ -59,6 +66,18 @@ class ChannelNoise:
         if self.scale == 1 and self.shift == 0:
             return values
         return (values - self.shift) / self.scale
+
+    def mean_at(self, level: Array) -> Array:
+        """The mean of the values at a true level. `variance_at` takes this mean."""
+        return level
+
+    def level_of(self, mean: Array) -> Array:
+        """The true level whose values have this mean."""
+        return mean
+
+    def unbiased(self, noisy: Array) -> Array:
+        """Finite noisy values, less the bias of the level around each."""
+        return noisy
 
     def variance_at(self, level: Array) -> Array:
         assert self.coefficients is not None
@@ -104,6 +123,11 @@ class ChannelNoise:
 
 
 Noises = Sequence[ChannelNoise]  # One for each channel.
+
+
+def noises_in(batch: Batch, noises: Noises) -> Noises:
+    """The noise of each channel, for the whole of one of a batch's images."""
+    return [noise.over(batch.origin, batch.shape, batch.frame) for noise in noises]
 
 
 @dataclass(frozen=True)

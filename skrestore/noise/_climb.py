@@ -50,7 +50,7 @@ class Climb:
         self.share = 1.0  # Of the readings, what the image's quietest places allow.
         self._costs: dict[Form, float] = {}
         self.readings, self._information = Readings(*self._known), np.empty(0)
-        self.chosen = self._taken = chosen[np.argsort(self._levels[chosen])]
+        self.chosen = self.taken = chosen[np.argsort(self._levels[chosen])]
         if len(chosen):
             self._begin(spectrum)
 
@@ -74,7 +74,7 @@ class Climb:
             self.step(self.readings.at(self.levels))
 
     def _take(self, indices: Array, starts: Array, spectrum: Array) -> None:
-        self._taken, self._taken_starts, self.levels = indices, starts, self._levels[indices]
+        self.taken, self._taken_starts, self.levels = indices, starts, self._levels[indices]
         textures = texture_spectra(self.blocks.shape)[: 0 if self.is_flat else None]
         veil = 0.0 if self._is_white else VEIL
         self.mixture = Mixture(self.blocks.power(indices), spectrum, textures, veil)
@@ -101,7 +101,7 @@ class Climb:
     @property
     def flat(self) -> Array:
         """Indices of the taken blocks in which nearly every coefficient is noise."""
-        return self._taken[self._information >= 0.9 * self._information.max(initial=0)]
+        return self.taken[self._information >= 0.9 * self._information.max(initial=0)]
 
     @property
     def share_above_floor(self) -> float:
@@ -128,12 +128,15 @@ class Climb:
 
     def summit(self, form: Callable[[Readings], Curve]) -> Curve:
         """The most likely curve of a form, after a step on all the blocks."""
+        return form(self.last_readings(form))
+
+    def last_readings(self, form: Form) -> Readings:
         last = copy.copy(self)
         if len(self.chosen):
             last._take(self.chosen, self._starts, self.mixture.spectrum)
             last.mixture.prior = self.mixture.prior
             last.step(form(self.readings)(last.levels))
-        return form(last._lifted())
+        return last._lifted()
 
 
 def _level_bins(levels: Array, sigma: float) -> Array:

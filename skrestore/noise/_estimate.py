@@ -1,6 +1,6 @@
 """Choose a noise model, and turn what a user passes as ``noise`` into a fitted one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
@@ -12,11 +12,16 @@ from .._arrays.images import Images, read_images
 from .._parameters import boolean
 from .._public import public
 from ._channel import Noises
+from ._clipped import ClippedNoise
 from ._curve import PRICE, Form, constant, line, speckle, table
 from ._fields import filled
 from ._gaussian import GaussianNoise
+from ._limits import as_clipped, as_rician, bounded_cost
+from ._map_fit import has_clear_map
 from ._model import NoiseModel, channel_noises
+from ._nonuniform import NonuniformNoise
 from ._poisson import PoissonGaussianNoise
+from ._rician import RicianNoise
 from ._speckle import SpeckleNoise
 from ._statistics import NoiseStatistics
 from ._tabulated import TabulatedNoise
@@ -25,7 +30,12 @@ _NAMED: dict[str, Callable[[], NoiseModel]] = {
     "gaussian": GaussianNoise,
     "poisson": PoissonGaussianNoise,
     "speckle": partial(SpeckleNoise, domain=None),
+    "nonuniform": NonuniformNoise,
+    "rician": RicianNoise,
+    "clipped": ClippedNoise,
 }
+# By their names in ``skip``.
+_BOUNDED = {"clipping": (ClippedNoise, as_clipped), "rician": (RicianNoise, as_rician)}
 
 
 @public
@@ -45,8 +55,9 @@ def estimate_noise(
     X : array-like, or list of array-like
         Noisy images. The measurement is pooled over all of them.
     noise : None, str or noise model, default=None
-        ``None`` chooses among `GaussianNoise`, `PoissonGaussianNoise`, `SpeckleNoise` and
-        `TabulatedNoise`. A name or a model fits that one.
+        ``None`` chooses among `GaussianNoise`, `PoissonGaussianNoise`, `SpeckleNoise`,
+        `TabulatedNoise`, `ClippedNoise`, `RicianNoise` and `NonuniformNoise`. A name or a model
+        fits that one.
     patch : tuple of slices, bool ndarray or None, default=None
         A flat region of each image. ``None`` measures on all of the image.
     repeats : bool, default=False
@@ -83,8 +94,13 @@ def fit_noise(
     patch: Any = None,
     repeats: bool = False,
     blurred: bool = False,
+    skip: Collection[str] = (),
 ) -> NoiseModel:
-    """Fit the model that the parameters ``noise`` and ``noise_variance`` ask for."""
+    """Fit the model that the parameters ``noise`` and ``noise_variance`` ask for.
+
+    The automatic choice leaves out those of "nonuniform", "rician" and "clipping" that are in
+    ``skip``. Other names in it are ignored.
+    """
     if variance is not None:
         if noise is not None:
             raise ValueError(
@@ -105,7 +121,7 @@ def fit_noise(
     statistics = NoiseStatistics(
         images, getattr(noise, "patch", None) if patch is None else patch, repeats, blurred
     )
-    model = _choose(statistics) if noise is None else clone(noise)
+    model = _choose(statistics, skip) if noise is None else clone(noise)
     return filled(model._fit(statistics), images.ndim)
 
 
@@ -121,7 +137,7 @@ def mean_variances(images: Images, noises: Noises) -> list[float]:
     return variances
 
 
-def _choose(statistics: NoiseStatistics) -> NoiseModel:
+def _choose(statistics: NoiseStatistics, skip: Collection[str]) -> NoiseModel:
     """The model whose form costs least, summed over the channels that have noise."""
     noisy = [c for c, _ in enumerate(statistics.blocks) if len(statistics.climb(c).readings.levels)]
 
@@ -130,6 +146,8 @@ def _choose(statistics: NoiseStatistics) -> NoiseModel:
 
     if noisy and all(map(statistics.counts, noisy)):
         return PoissonGaussianNoise()
+    if "nonuniform" not in skip and has_clear_map(statistics):
+        return NonuniformNoise()
     costs: dict[Callable[[], NoiseModel], float] = {GaussianNoise: total(constant)}
     has_levels = any(map(statistics.has_levels, noisy))
     if has_levels and _is_positive(statistics):
@@ -137,6 +155,16 @@ def _choose(statistics: NoiseStatistics) -> NoiseModel:
     # Neither of the others can cost less than the price of two parameters.
     if has_levels and min(costs.values()) > 2 * PRICE * len(noisy):
         costs |= {PoissonGaussianNoise: total(line), TabulatedNoise: total(table)}
+    for name, (model, suppose) in _BOUNDED.items():
+        # At a single level, a magnitude is no different from speckle.
+        is_tried = name not in skip and (has_levels or model is ClippedNoise)
+        if is_tried and any(guesses := [suppose(statistics, c) for c in noisy]):
+            # The pixels at the limit have ruled out Gaussian noise, but no other.
+            rivals: list[Form] = [line, table]
+            rivals += [speckle] * (_NAMED["speckle"] in costs)
+            cost = sum(map(partial(bounded_cost, statistics), noisy, guesses))
+            if not has_levels or cost < min(map(total, rivals)):
+                return model()
     best = min(costs, key=costs.__getitem__)
     if best is not GaussianNoise:
         return best()

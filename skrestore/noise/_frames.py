@@ -21,13 +21,15 @@ def samples(batch: Batch, span: slice) -> Batch:
 def joined(images: Images) -> Images:
     """The same images in order, with each long run of small, like ones in one batch."""
     batches: list[Batch] = []
-    for _, group in itertools.groupby(images.batches, lambda b: (b.data.shape, b.data.dtype)):
+    for _, group in itertools.groupby(
+        images.batches, lambda b: (b.data.shape, b.data.dtype, b.origin, b.frame)
+    ):
         run = list(group)
         if len(run) < _FEWEST_JOINED or run[0].data.size > _MOST_VALUES_JOINED:
             batches += run
             continue
         data = np.concatenate([b.data if b.mask is None else b.read() for b in run])
-        batches.append(Batch.of(data, images.has_channels))
+        batches.append(replace(Batch.of(data, images.has_channels), cut=run[0].cut))
     return Images(batches)
 
 

@@ -1,6 +1,6 @@
 """What all noise models share: fields per channel, a correlation, and the noise of each channel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from .._arrays.images import Array, Images, as_numbers, read_images
 from .._estimator import check_parameters
 from .._parameters import Rules, check_values
-from ._channel import ChannelNoise, Noises
+from ._channel import ChannelNoise, Noises, noises_in
 from ._correlation import at_lags, correlation_rule, shaped
 from ._fields import FieldModel, open_fields
+from ._map import check_frames
 from ._statistics import NoiseStatistics
 
 
@@ -38,8 +39,13 @@ class NoiseModel(FieldModel):
     def _channel(self, correlation: Array | None, **fields: Any) -> ChannelNoise:
         raise NotImplementedError
 
+    def _channels(self, correlations: Sequence[Array | None], ndim: int) -> Noises:
+        values = {name: self._value(name) for name in self._fields}
+        pairs = zip(correlations, self._by_channel(values, len(correlations)), strict=True)
+        return [self._channel(correlation, **fields) for correlation, fields in pairs]
+
     def _fit_alone(self, images: Images) -> Self:
-        return self._fit(NoiseStatistics(images, self.patch))
+        return self._fit(NoiseStatistics(images, getattr(self, "patch", None)))
 
     def _fit(self, statistics: NoiseStatistics) -> Self:
         check_parameters(self)
@@ -117,10 +123,12 @@ class NoiseModel(FieldModel):
         ndim = self.spatial_ndim
         images = read_images(X, min(getattr(X, "ndim", ndim), ndim) or ndim, self.channel_axis)
         noises = channel_noises(self, images.n_channels, images.ndim)
+        check_frames(images, noises)
         results = [batch.empty_result() for batch in images.batches]
         for batch, result in zip(images.batches, results, strict=True):
+            own = noises_in(batch, noises)
             for sample in range(len(result)):
-                result[sample] = change(batch.read(sample, np.float64), noises)
+                result[sample] = change(batch.read(sample, np.float64), own)
         return images.give_back(results)
 
     def stabilize(self, X: Any) -> Any:
@@ -240,13 +248,10 @@ class NoiseModel(FieldModel):
 def channel_noises(model: NoiseModel, n_channels: int, ndim: int) -> Noises:
     """The noise of each channel, as methods meet it."""
     check_parameters(model)
-    fields = model._by_channel({name: model._value(name) for name in model._fields}, n_channels)
     covariance = channel_covariance(model, n_channels, ndim)
     own = [None if covariance is None else covariance[c, c] for c in range(n_channels)]
-    return [
-        model._channel(lags if lags is not None and np.count_nonzero(lags) > 1 else None, **values)
-        for lags, values in zip(own, fields, strict=True)
-    ]
+    own = [lags if lags is not None and np.count_nonzero(lags) > 1 else None for lags in own]
+    return model._channels(own, ndim)
 
 
 def channel_covariance(model: NoiseModel, n_channels: int, ndim: int) -> Array | None:

@@ -62,7 +62,8 @@ def gather(
         if batch.mask is not None:
             values[sliding_window_view(batch.mask, shape, axes)[where]] = np.nan
         parts.append(values)
-        corners.append(np.column_stack([np.full(len(sample), index), sample, *first]))
+        places = first.T + batch.origin
+        corners.append(np.column_stack([np.full(len(sample), index), sample, places]))
     values = parts[1] if len(parts) == 2 else np.concatenate(parts)
     return values.swapaxes(0, 1), np.concatenate(corners)
 

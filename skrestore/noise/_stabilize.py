@@ -9,6 +9,7 @@ from .._arrays.images import Array, Images
 from .._arrays.operation import Operation, Tile, each_channel, join_channels
 from .._arrays.runner import run_on_images
 from ._channel import ChannelNoise, Noises
+from ._map import evened
 from ._model import NoiseModel, add_noise, channel_noises
 
 _FLAT_FIELD_SIDES = {1: 25600, 2: 160, 3: 30}
@@ -21,13 +22,29 @@ def for_any_noise(
     strength: float,
     residuals: Sequence[float] | None,
 ) -> Operation:
-    """The formula's operation on values as observed, stabilized where it needs that."""
+    """The formula's operation on values as observed, stabilized or evened where it needs that."""
     seen = [noise if handles(noise) else noise.stabilized() for noise in noises]
     operation = formula([noise.stronger(float(strength)) for noise in seen])
     if not all(map(handles, noises)):
         unhandled = [None if handles(noise) else noise for noise in noises]
         operation = stabilized(operation, unhandled, residuals or [1.0])
-    return normalized(operation, noises)
+    if any(noise.is_biased for noise in seen):
+        operation = _unbiased(operation, seen, residuals or [1.0])
+    return evened(normalized(operation, noises), noises)
+
+
+def _unbiased(operation: Operation, noises: Noises, residuals: Sequence[float]) -> Operation:
+    """Turn the means that an operation estimates into true levels, as far as it smooths."""
+
+    def to_level(mean: Array, noise: ChannelNoise, residual: float) -> Array:
+        return mean + (1 - residual) * (noise.level_of(mean) - mean)
+
+    to_levels = each_channel(to_level, noises, np.resize(residuals, len(noises)).tolist())
+
+    def apply(tile: Tile) -> Array:
+        return to_levels(replace(tile, data=operation(tile)))
+
+    return replace(operation, apply=apply, shortcut=None)
 
 
 def normalized(operation: Operation, noises: Noises) -> Operation:
@@ -99,7 +116,8 @@ def measure_residual_noise(
     """The share of each channel's noise that an operation with the algebraic inverse leaves.
 
     The unbiased inverse is made for noise-free values, and would brighten what a mild filter
-    gives. The share is chosen so that a simulated flat field keeps its mean.
+    gives. The share is chosen so that a simulated flat field keeps its mean. Biased noise has no
+    mean to keep, and there it is the share of the variance.
     """
     noises = channel_noises(model, images.n_channels, images.ndim)
     pixels = np.nan_to_num(images.sample_pixels(), nan=0.0)
@@ -109,6 +127,9 @@ def measure_residual_noise(
     ((restored,),) = run_on_images(operation, Images.of([noisy], True), n_threads)
     shares = []
     for noise, before, after in zip(noises, noisy, restored, strict=True):
+        if noise.is_biased:
+            shares.append(min(float(after.var() / (before.var() or 1)), 1.0))
+            continue
         gap = noise.expected_level(noise.stabilize(after)).mean() - after.mean()
         lost = noise.normalize(before).mean() - after.mean()
         is_bent = gap and not noise.is_additive

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.images import Array, Images
+from .._arrays.images import Array, Images, Shape
 from ._blocks import Blocks, frequencies, high_band, to_pixels
 from ._climb import Climb
 from ._correlation import least_power, within_box
@@ -34,11 +34,22 @@ class NoiseStatistics:
     ) -> None:
         images = images if patch is None else cut_patch(images, patch)
         self.images = joined(images.central(8) if repeats and images.is_lazy else images.in_memory)
+        frames = {batch.frame for batch in images.batches}
+        # The shape that the images share, if they are whole.
+        self.frame: Shape | None = frames.pop() if len(frames) == 1 and patch is None else None
+        self._is_rescaled = False
         self._is_flat = patch is not None and not repeats
         self._repeats = repeats
         self._blurred = blurred
         self._climbs: dict[int, Climb] = {}
         self._bounded: set[int] = set()
+
+    def with_blocks(self, blocks: list[Blocks]) -> "NoiseStatistics":
+        """The statistics of rescaled blocks, of whose noise the pixels themselves tell nothing."""
+        other = NoiseStatistics(self.images, blurred=self._blurred)
+        other.blocks, other.steps = blocks, [None] * len(blocks)
+        other._repeats, other._is_rescaled = self._repeats, True
+        return other
 
     @cached_property
     def blocks(self) -> list[Blocks]:
@@ -90,6 +101,10 @@ class NoiseStatistics:
     def _white(self) -> list[tuple[Climb, Polynomial | None]]:
         return [self._start_white(channel) for channel in range(len(self.blocks))]
 
+    def white_climbs(self) -> list[Climb]:
+        """Each channel's readings if its noise is white."""
+        return [climb for climb, _ in self._white]
+
     def counts(self, channel: int) -> Polynomial | None:
         """The line of bare photon counts, which has nothing to fit, if the values are such."""
         return self._white[channel][1] if self.correlation(channel) is None else None
@@ -111,7 +126,8 @@ class NoiseStatistics:
     def _share(self, channel: int) -> float:
         """The share of the readings that the image's quietest places allow."""
         climb = self.climb(channel)
-        if self._repeats or self._is_flat or not len(climb.readings.levels) or self.counts(channel):
+        is_exempt = self._repeats or self._is_flat or self._is_rescaled
+        if is_exempt or not len(climb.readings.levels) or self.counts(channel):
             return 1.0
         curve = self._best_form(channel, [constant, speckle, line, table])(climb.readings)
         step = (12 * self.floors[channel]) ** 0.5

@@ -10,6 +10,8 @@ from .._public import public
 from ..model_selection._steps import steps_of
 from ..noise._channel import ChannelNoise
 from ..noise._correlation import along
+from ..noise._map import Mapped, has_map
+from ..noise._map_fit import divided
 from ..noise._model import NoiseModel, channel_covariance, channel_noises
 from ..noise._patch import locate
 from ..noise._statistics import NoiseStatistics
@@ -28,8 +30,10 @@ class NoiseDisplay:
 
     The first panel marks the flat patches of the first channel in one plane. The second sets the
     sigma measured at each level (dots) against the model's (lines); texture can raise a dot,
-    and seldom lowers one. The third is the model's power along the last two axes, relative to
-    white noise. Up to six channels are drawn. Make one with `from_estimator`.
+    and seldom lowers one. A map of the noise is divided out of both. The third is the model's power
+    along the last two axes, relative to white noise.
+
+    Up to six channels are drawn. Make one with `from_estimator`.
 
     Parameters
     ----------
@@ -107,6 +111,16 @@ class NoiseDisplay:
         noises = channel_noises(model, images.n_channels, images.ndim)[:_MOST_CHANNELS]
         patch = getattr(first(estimator, "noise", given), "patch", None)
         statistics = NoiseStatistics(images, patch)
+        if has_map(noises):
+            pairs = zip(statistics.blocks, noises, strict=False)
+            statistics = statistics.with_blocks(
+                [
+                    divided(b, n.shares, n.frame)
+                    if isinstance(n, Mapped) and n.frame == statistics.frame
+                    else b
+                    for b, n in pairs
+                ]
+            )
         statistics.covariance = channel_covariance(model, images.n_channels, images.ndim)
         measured, modeled = [], []
         for channel, noise in enumerate(noises):

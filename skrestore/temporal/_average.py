@@ -12,6 +12,7 @@ from .._arrays.images import Array, Images
 from .._arrays.threads import interruptible, run, thread_count
 from .._parameters import Rules, one_of
 from ..metrics._risk import stein_risk
+from ..noise._bounded import Clipped
 from ..noise._channel import ChannelNoise, Noises
 from ..noise._model import NoiseModel, channel_noises
 from ..noise._speckle import Multiplicative
@@ -143,9 +144,9 @@ class FrameAverage(SequenceRestorer):
                 if self.combine == "median":
                     out[...] = _unbiased_median(values, level_noise(noise))
                 else:
-                    out[...] = _clipped_mean(
-                        values, level_noise(noise), _CLIP_SIGMAS * self.strength
-                    )
+                    origin = (band[1].start, *[0] * (out.ndim - 1))
+                    local = level_noise(noise).over(origin, out.shape, stack[0].frame)
+                    out[...] = _clipped_mean(values, local, _CLIP_SIGMAS * self.strength)
 
         run(combine, _bands(result, _VALUES_PER_BAND // len(stack)), thread_count(self.n_jobs))
         return result
@@ -206,7 +207,8 @@ def _unbiased_median(values: Array, noise: ChannelNoise) -> Array:
         counts = (~np.isnan(values)).sum(axis=-1)
         for count in np.unique(counts[counts > 2]):
             median[counts == count] /= _expected_median(int(count), noise.looks)
-    return median
+    # Clipping leaves the median where it was, and `from_levels` expects it to be moved.
+    return noise.mean_at(median) if isinstance(noise, Clipped) else median
 
 
 def _expected_median(count: int, looks: float) -> float:
@@ -222,8 +224,9 @@ def _clipped_mean(values: Array, noise: ChannelNoise, n_sigmas: float) -> Array:
     if noise.is_additive:
         kept = abs(values - median[..., None]) <= n_sigmas * math.sqrt(noise.variance)
     else:  # Stabilized noise is also less skewed, so that clipping hardly darkens the result.
-        distance = noise.stabilize(np.nan_to_num(values)) - noise.stabilize(
-            np.nan_to_num(median[..., None])
+        frames = np.moveaxis(np.nan_to_num(values), -1, 0)
+        distance = np.moveaxis(
+            noise.stabilize(frames) - noise.stabilize(np.nan_to_num(median)), 0, -1
         )
         kept = (abs(distance) <= n_sigmas) & ~np.isnan(values)
     count = kept.sum(axis=-1)

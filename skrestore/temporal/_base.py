@@ -17,7 +17,9 @@ from ..metrics._risk import denoising_risk
 from ..noise._calibration import checked, spread_of
 from ..noise._channel import Noises
 from ..noise._estimate import mean_variances
+from ..noise._map import check_frames
 from ..noise._model import NoiseModel
+from ..noise._nonuniform import asks_for_map
 from ._levels import interpolation_order, to_levels
 from ._motion import find_flow, find_shift, guide, warp
 from ._noise import measure_noise, still_frames
@@ -82,7 +84,9 @@ class SequenceRestorer(Restorer):
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Do `fit` and `transform`, but register the frames only once."""
         images = self._read(X)
-        return self._restore(images, self._fit_stacks(images))
+        shifts = self._fit_stacks(images)
+        check_frames(images, self._noises(images.n_channels))
+        return self._restore(images, shifts)
 
     def _restore(self, images: Images, shifts: Sequence[Array] | None = None) -> Any:
         if images.is_lazy and images.container is None:
@@ -93,16 +97,17 @@ class SequenceRestorer(Restorer):
         return denoising_risk(self.transform, images, self._fresh_noise(images))
 
     def _fresh_noise(self, images: Images) -> NoiseModel:
-        return measure_noise(still_frames(images, self._register(images)))
+        return measure_noise(still_frames(images, self._register(images), whole=True))
 
     def _restore_lazily(self, images: Images) -> Any:
-        """Frames that do not move are cut into chunks. Registration needs a whole stack."""
+        """Frames that do not move are cut into chunks. Registration and maps need whole frames."""
         stacks_in(images)  # Refuse a single image now, and not in a worker.
         (batch,) = images.batches
         frames, channels, source = frame_axis(batch), batch.channel_axis, batch.source
         radii = iter(self._radii() if self._keeps_frames else (0,) * images.ndim)
         halo = [0 if axis < frames and axis != channels else None for axis in range(source.ndim)]
-        for axis in range(frames + 1, source.ndim) if self.motion is None else ():
+        is_cut = self.motion is None and not asks_for_map(self.noise_)
+        for axis in range(frames + 1, source.ndim) if is_cut else ():
             halo[axis] = None if axis == channels else next(radii)
         own = copy.copy(self).set_params(channel_axis=channels, n_jobs=1)
         result = lazy.map_with_halo(
@@ -118,8 +123,8 @@ class SequenceRestorer(Restorer):
 
     def _fit_stacks(self, images: Images) -> list[Array]:
         shifts = self._register(images)
-        still = still_frames(images, shifts)
-        self.noise_ = measure_noise(still, self.noise, self.noise_variance)
+        still = still_frames(images, shifts, whole=asks_for_map(self.noise))
+        self.noise_ = measure_noise(still, self.noise, self.noise_variance, skip=["nonuniform"])
         variances = mean_variances(images, self._noises(images.n_channels))
         self.noise_variance_ = images.per_channel(variances)
         self.n_channels_in_ = images.n_channels

@@ -9,7 +9,7 @@ from .._arrays.box import reflected_mean
 from .._arrays.images import Array, Images
 from .._arrays.threads import LEAST_THREADED_PIXELS, run, thread_count
 from .._parameters import Rules, odd_width
-from ..noise._channel import Noises
+from ..noise._channel import Noises, noises_in
 from ._base import SequenceRestorer
 from ._levels import from_levels, level_noise
 from ._stacks import Stack, stacks_in
@@ -131,7 +131,7 @@ class TemporalFilter(SequenceRestorer):
                 squares += np.square(gap, out=gap)
         pull, radii = total / count, self._radii()
         variance = squares / count - pull**2
-        for c, noise in enumerate(noises):
+        for c, noise in enumerate(noises_in(stack[index], noises)):
             # Missing pixels add zero to all three local means, and so drop out of their ratio.
             power = level_noise(noise).variance_at(np.nan_to_num(frame[c] + pull[c]))
             expected = reflected_mean(self.strength**2 * power * (1 - 1 / count[c]), radii)

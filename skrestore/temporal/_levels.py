@@ -14,7 +14,7 @@ def _is_amplitude(noise: ChannelNoise) -> bool:
 
 
 def to_levels(frame: Array, noises: Noises) -> Array:
-    """A ``(channel, *space)`` frame as values whose mean over many frames is the true level."""
+    """A ``(channel, *space)`` frame as values whose mean over many frames tells the true level."""
     planes = []
     for plane, noise in zip(frame, noises, strict=True):
         noise.check(plane)
@@ -28,7 +28,9 @@ def to_levels(frame: Array, noises: Noises) -> Array:
 def from_levels(levels: Array, noises: Noises) -> Array:
     """Levels in the units of the frames."""
     pairs = zip(levels, noises, strict=True)
-    return np.stack([np.sqrt(plane) if _is_amplitude(noise) else plane for plane, noise in pairs])
+    return np.stack(
+        [np.sqrt(x) if _is_amplitude(noise) else noise.level_of(x) for x, noise in pairs]
+    )
 
 
 def level_noise(noise: ChannelNoise) -> ChannelNoise:

@@ -1,6 +1,6 @@
 """Measure the noise of a sequence from the differences of its frames."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,10 @@ from ._stacks import stacks_in
 _MOST_FRAMES_MEASURED = 6
 
 
-def still_frames(images: Images, shifts: Sequence[Array]) -> list[list[Array]]:
+def still_frames(images: Images, shifts: Sequence[Array], whole: bool = False) -> list[list[Array]]:
     """Some frames of each stack, aligned by whole pixels: interpolation would smooth the noise."""
     stacks = [stack[:_MOST_FRAMES_MEASURED] for stack in stacks_in(images)]
-    if images.is_lazy and not any(own.any() for own in shifts):
+    if images.is_lazy and not whole and not any(own.any() for own in shifts):
         return [list(Images(stack).central(4)) for stack in stacks[:2]]
     return [
         [
@@ -32,22 +32,25 @@ def still_frames(images: Images, shifts: Sequence[Array]) -> list[list[Array]]:
 
 
 def measure_noise(
-    stacks: Sequence[Sequence[Array]], noise: Any = None, variance: Any = None
+    stacks: Sequence[Sequence[Array]],
+    noise: Any = None,
+    variance: Any = None,
+    skip: Collection[str] = (),
 ) -> NoiseModel:
     """Fit the noise to differences of consecutive frames or, if there are none, to the frames."""
     frames = [frame for stack in stacks for frame in stack]
     singles = Images.of(frames, has_channels=len(frames[0]) > 1)
     if len(frames) == len(stacks):
-        return fit_noise(singles, noise, variance)
+        return fit_noise(singles, noise, variance, skip=skip)
     # A missing frame between two stacks keeps their difference out of the measurement.
     shape = np.max([frame.shape for frame in frames], axis=0)
     gap = np.broadcast_to(frames[0].dtype.type(np.nan), shape)
     chain = [x for stack in stacks for x in (gap, *(_padded(frame, shape) for frame in stack))]
     repeats = Images.of(chain[1:], singles.has_channels)
-    model = fit_noise(repeats, noise, variance, repeats=True)
+    model = fit_noise(repeats, noise, variance, repeats=True, skip=skip)
     if noise is None and not isinstance(model, GaussianNoise | SpeckleNoise):
         # A scene that changes between radar passes bends the curve of the differences.
-        alone = fit_noise(singles)
+        alone = fit_noise(singles, skip=skip)
         if isinstance(alone, SpeckleNoise):
             return fit_noise(repeats, SpeckleNoise(domain=alone.domain), repeats=True)
     return model

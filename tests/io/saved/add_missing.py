@@ -36,6 +36,8 @@ ARGUMENTS = {
     "MotionBlur": {"length": 5.0, "angle": 30.0},
     "NonLocalFilter-color": {"noise": skr.GaussianNoise(100, correlation=[[0.4, 1, 0.4]])},
     "PlugAndPlayDeconvolution": {**BLUR, "denoiser": skr.LeeFilter(), "n_iter": 3},
+    "LeeFilter-nonuniform": {"noise": skr.NonuniformNoise([[40.0, 160.0]], shape=(20, 24))},
+    "NonuniformNoise": {"variance": [[40.0, 160.0]], "shape": (20, 24)},
     "QuantizationNoise": {"step": 4.0},
     "RichardsonLucy": BLUR,
     "Stabilized": {"denoiser": skr.LeeFilter(), "noise": "poisson"},
@@ -74,7 +76,9 @@ def fit(name):
         return FrozenEstimator(fit("LeeFilter"))
     else:
         estimator = getattr(skr, name.partition("-")[0])(**ARGUMENTS.get(name, {}))
-    return estimator.fit(image_for(name, 20 if name.endswith("-edges") else 96, seed=0))
+    return estimator.fit(
+        image_for(name, 20 if name.endswith(("-edges", "-nonuniform")) else 96, seed=0)
+    )
 
 
 def apply(name, estimator):
