@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import ClassVar
 
+import numpy as np
+
 from .._arrays.images import Array, Images
 from .._arrays.operation import Operation, Tile, join_channels
 from .._arrays.threads import run
@@ -13,6 +15,7 @@ from ..noise._channel import Additive, ChannelNoise, Noises
 from ..noise._model import channel_covariance
 from ._block_shrinkage import PERIOD, sliding_dct, sliding_reach
 from ._coarse_scales import across_scales, coarse_reach, coarse_scales
+from ._few_photons import with_binning
 from ._joint import apart, basis_rule, choose_basis, component_noises, jointly
 from ._targets import keeping_targets
 
@@ -57,7 +60,8 @@ class BlockwiseDenoiser(Denoiser):
         return self.strength * (_CAMERA_STRENGTH if self._is_processed() else 1.0)
 
     def _operation(self, noises: Noises) -> Operation:
-        return keeping_targets(super()._operation(noises), noises)
+        variances = np.resize(self.noise_variance_, len(noises))
+        return keeping_targets(with_binning(super()._operation, noises, variances), noises)
 
     def _formula(self, noises: Noises) -> Operation:
         basis, ndim = self.basis_, self.spatial_ndim
