@@ -36,7 +36,7 @@ def moving_median(plane: Array, radii: Sequence[int]) -> Array:
 def select_ranks(
     flat: Array, steps: Array, ranks: tuple[int, ...], span: range, out: Array
 ) -> None:
-    """For each ``i`` in the span, write these ranks of ``flat[i + steps]`` at ``i`` in out's parts."""
+    """For ``i`` in the span, write these ranks of ``flat[i + steps]`` at ``i`` in out's parts."""
     pairs, wanted = _network(len(steps), ranks), np.array(ranks, np.int64)
     for part in short_spans(span.start, span.stop, len(pairs)):
         kernel("median").select(flat, steps, pairs, wanted, part.start, part.stop, out.ravel())
