@@ -1,0 +1,113 @@
+"""Recover from decoded pixels how a JPEG cut them into blocks, and how it rounded their spectra.
+
+A coefficient lies on its table's lattice, to within the rounding of the pixels, unless its block
+was clipped. The step with the greatest likelihood over that of no lattice is taken.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from .._arrays.images import Array
+from ..noise._blocks import dct_matrix
+
+# From RGB to luma and the two chromas, as in JFIF.
+TO_YCC = np.array([[0.299, 0.587, 0.114], [-0.299, -0.587, 0.886], [0.701, -0.587, -0.114]])
+TO_YCC /= [[1], [1.772], [1.402]]
+# Rounding the pixels moves a coefficient by 0.29, and undoing the colors by a little more.
+SIGMA = 0.45
+_OFF_LATTICE = 0.2
+_STEPS = np.arange(2, 256, dtype=np.float32)
+_MOST_VALUES = 96
+# In nats. Chance gives up to about 7 with the best of the steps.
+_LEAST_EVIDENCE = 10.0
+_GROWTH = 1.15
+
+
+def to_blocks(plane: Array, start: Sequence[int]) -> Array:
+    """The spectra of the whole blocks from ``start`` on, as ``(..., row, column, 8, 8)``."""
+    rows, columns = (max(n - at, 0) // 8 for n, at in zip(plane.shape[-2:], start, strict=True))
+    part = plane[..., start[0] : start[0] + 8 * rows, start[1] : start[1] + 8 * columns]
+    blocks = part.reshape(*plane.shape[:-2], rows, 8, columns, 8).swapaxes(-3, -2)
+    basis = dct_matrix(8).astype(plane.dtype)
+    return basis @ blocks @ basis.T
+
+
+def from_blocks(spectra: Array) -> Array:
+    basis = dct_matrix(8).astype(spectra.dtype)
+    *others, rows, columns, _, _ = spectra.shape
+    return (basis.T @ spectra @ basis).swapaxes(-3, -2).reshape(*others, 8 * rows, 8 * columns)
+
+
+def shrunk(plane: Array, start: Sequence[int], factors: Sequence[int]) -> Array:
+    """Chroma as it was stored, before a decoder doubled it by linear interpolation."""
+    for axis, at, factor in zip((-2, -1), start, factors, strict=True):
+        lines = plane.swapaxes(axis, -1)[..., at % factor :]
+        if factor > 1:
+            pairs = (lines[..., :-1:2] + lines[..., 1::2]) / 2
+            # Doubling and averaging blur by (1, 6, 1) / 8, of which this is the inverse.
+            lines = ndimage.correlate1d(pairs, 2**0.5 * (8**0.5 - 3) ** abs(np.arange(-4, 5)))
+        plane = lines.swapaxes(axis, -1)
+    return plane
+
+
+def find_grid(planes: Sequence[Array]) -> list[int]:
+    """Where the first whole block starts: there the finest frequency is weakest, with no seam."""
+    starts = []
+    for axis in -2, -1:
+        costs = np.zeros(8)
+        for plane in planes:
+            lines = plane.swapaxes(axis, -1)[..., ::3, :]
+            finest = ndimage.correlate1d(lines, dct_matrix(8)[7], origin=-4)
+            count = max(finest.shape[-1] - 7, 0) // 8
+            costs += (
+                np.nansum(abs(finest[..., : 8 * count]) ** 0.5, tuple(range(lines.ndim - 1)))
+                .reshape(count, 8)
+                .sum(axis=0)
+            )
+        starts.append(int(costs.argmin()))
+    return starts
+
+
+def evidence(values: Array, steps: Array) -> Array:
+    """The log-likelihood ratio of each step. Zeros, and repeats of a pattern, say nothing."""
+    values = np.unique(abs(values[abs(values) > 3 * SIGMA]).round(2)).astype(np.float32)
+    values = values[:: len(values) // _MOST_VALUES + 1]
+    multiples = np.round(values / steps[:, None]).clip(1)
+    near = np.exp(-0.5 * np.minimum(abs(values - multiples * steps[:, None]) / SIGMA, 9) ** 2)
+    ratios = near * (steps[:, None] * (1 - _OFF_LATTICE) / (SIGMA * (2 * np.pi) ** 0.5))
+    return np.log(ratios + _OFF_LATTICE).sum(axis=1)
+
+
+def _coefficient(spectra: Array, u: int, v: int) -> Array:
+    """The mean's lattice has an unknown origin, which differences between blocks lose."""
+    values = spectra[:, u, v]
+    return values if u or v else values - np.roll(values, len(values) // 3)
+
+
+def weigh_lattice(spectra: Array, table: Array | None = None) -> Array:
+    """The evidence in each of the six lowest frequencies of ``(block, 8, 8)`` spectra."""
+    places = (0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (2, 0)
+    return np.array([
+        evidence(_coefficient(spectra, *at), _STEPS if table is None else table[at][None]).max()
+        for at in places
+    ])  # fmt: skip
+
+
+def is_quantized(spectra: Array) -> bool:
+    return bool(np.sort(weigh_lattice(spectra)[1:])[-3] > _LEAST_EVIDENCE)
+
+
+def find_table(spectra: Array) -> Array:
+    """A step that no value shows is taken to follow from those of the lower frequencies."""
+    table = np.ones((8, 8))
+    for u, v in np.ndindex(8, 8):
+        values = _coefficient(spectra, u, v)
+        weights = evidence(values, _STEPS)
+        lower = _GROWTH * max(table[max(u - 1, 0), v], table[u, max(v - 1, 0)])
+        if weights.max() > _LEAST_EVIDENCE:
+            table[u, v] = _STEPS[weights.argmax()]
+        elif np.mean(abs(values) > 3 * SIGMA) < 0.5:
+            table[u, v] = min(round(lower), 255)
+    return table
