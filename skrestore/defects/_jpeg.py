@@ -129,10 +129,14 @@ class JPEGArtifactFilter(DefectFilter):
         self._level = lattice_step(pixels.ravel()) or (1.0 if span > 1.5 else 1 / 255)
         if not 0 < span < 256 * self._level:
             return
-        # Whole blocks of chroma, so that the grid is the same in each crop.
+        # These cut at multiples of 16, so that the grid is the same in each crop.
         crops = images.crops(_MOST_PIXELS if images.ndim == 2 else 1 << 18)
         lumas, *chromas = zip(*(_components(crop / self._level) for crop in crops), strict=True)
         grid = jpeg.find_grid(lumas)
+        for crop, *planes in zip(crops, lumas, *chromas, strict=True):
+            is_clipped = ((crop <= 0) | (crop >= 254.5 * self._level)).any(axis=0)
+            for plane in planes if is_clipped.mean() < 0.2 else ():  # Else few blocks would be left.
+                plane[is_clipped] = np.nan
         spectra = _spectra(lumas, grid, (1, 1))
         if not jpeg.is_quantized(spectra) and given is None:
             return
@@ -241,7 +245,7 @@ def _change(
     moves = limits * np.tanh(jpeg.to_blocks(smooth - padded, (0, 0)) / limits)
     trust = np.ones(moves.shape[:2], plane.dtype)
     if not is_trusted:
-        # A frame's partial blocks, and clipped ones, are off the lattice. They go by their neighbors.
+        # Partial and clipped blocks are off the lattice, and so go by their neighbors.
         spectra = jpeg.to_blocks(padded, (0, 0))
         errors = (spectra - steps * np.round(spectra / steps)).reshape(*trust.shape, 64)[..., 1:]
         fits = (errors**2).mean(axis=-1) < (2 * jpeg.SIGMA) ** 2

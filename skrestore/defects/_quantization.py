@@ -17,6 +17,8 @@ TO_YCC = np.array([[0.299, 0.587, 0.114], [-0.299, -0.587, 0.886], [0.701, -0.58
 TO_YCC /= [[1], [1.772], [1.402]]
 # Rounding the pixels moves a coefficient by 0.29, and undoing the colors by a little more.
 SIGMA = 0.45
+# Coarse steps leave blocks so plain that their pixels are all rounded the same way.
+_COHERENCE = 0.012
 _OFF_LATTICE = 0.2
 _STEPS = np.arange(2, 256, dtype=np.float32)
 _MOST_VALUES = 96
@@ -40,7 +42,7 @@ def from_blocks(spectra: Array) -> Array:
     return (basis.T @ spectra @ basis).swapaxes(-3, -2).reshape(*others, 8 * rows, 8 * columns)
 
 
-def shrunk(plane: Array, start: Sequence[int], factors: Sequence[int]) -> Array:
+def shrunk(plane: Array, start: Sequence[int] | Array, factors: Sequence[int]) -> Array:
     """Chroma as it was stored, before a decoder doubled it by linear interpolation."""
     for axis, at, factor in zip((-2, -1), start, factors, strict=True):
         lines = plane.swapaxes(axis, -1)[..., at % factor :]
@@ -74,10 +76,11 @@ def evidence(values: Array, steps: Array) -> Array:
     """The log-likelihood ratio of each step. Zeros, and repeats of a pattern, say nothing."""
     values = np.unique(abs(values[abs(values) > 3 * SIGMA]).round(2)).astype(np.float32)
     values = values[:: len(values) // _MOST_VALUES + 1]
-    multiples = np.round(values / steps[:, None]).clip(1)
-    near = np.exp(-0.5 * np.minimum(abs(values - multiples * steps[:, None]) / SIGMA, 9) ** 2)
-    ratios = near * (steps[:, None] * (1 - _OFF_LATTICE) / (SIGMA * (2 * np.pi) ** 0.5))
-    return np.log(ratios + _OFF_LATTICE).sum(axis=1)
+    steps = steps[:, None]
+    multiples, sigmas = np.round(values / steps), SIGMA + _COHERENCE * steps
+    errors = np.minimum(abs(values - multiples * steps) / sigmas, 9)
+    ratios = np.exp(-0.5 * errors**2) * (steps * (1 - _OFF_LATTICE) / (sigmas * (2 * np.pi) ** 0.5))
+    return np.log(np.where((multiples == 0) & (errors < 4), 1, ratios + _OFF_LATTICE)).sum(axis=1)
 
 
 def _coefficient(spectra: Array, u: int, v: int) -> Array:
@@ -108,6 +111,6 @@ def find_table(spectra: Array) -> Array:
         lower = _GROWTH * max(table[max(u - 1, 0), v], table[u, max(v - 1, 0)])
         if weights.max() > _LEAST_EVIDENCE:
             table[u, v] = _STEPS[weights.argmax()]
-        elif np.mean(abs(values) > 3 * SIGMA) < 0.5:
+        elif np.median(abs(values)) < 3 * SIGMA + _COHERENCE * lower:
             table[u, v] = min(round(lower), 255)
     return table
