@@ -21,6 +21,7 @@ from .deblur._richardson_lucy import RichardsonLucy as RichardsonLucy
 from .deblur._wiener import WienerDeconvolution as WienerDeconvolution
 from .defects._inpainter import Inpainter as Inpainter
 from .defects._jpeg import JPEGArtifactFilter as JPEGArtifactFilter
+from .defects._mosaic import MosaicFilter as MosaicFilter
 from .defects._outliers import OutlierFilter as OutlierFilter
 from .defects._periodic import PeriodicNoiseFilter as PeriodicNoiseFilter
 from .defects._stripes import StripeFilter as StripeFilter

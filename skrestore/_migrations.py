@@ -61,6 +61,8 @@ def _from_1_to_2(classes: set[str], state: dict[str, Any], parameters: dict[str,
         state.update({new: state.pop(old) for old, new in renamed.items() if old in state})
         for name in _DROPPED_IN_2.get(cls, ()):
             state.pop(name, None)
+    if "AutoRestore" in classes and "effort" in state:  # A pickle holds the parameters too.
+        state.update(mosaic="auto", skip=())
     if "AutoRestore" in classes and "_why_not_deblurred" in state:
         reason = state.pop("_why_not_deblurred")
         state["_findings"] = [] if state["pipeline_"].steps[-1][0] == "deblur" else [reason]

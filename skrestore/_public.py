@@ -35,8 +35,8 @@ _PARAMETERS = {
     "random_state": """int, RandomState or None, default=0
     Seeds the random probe, which is tied to pixel positions.""",
     "joint_channels": """bool, default=True
-    Treat three channels together, in a decorrelated basis, if they share their detail as colors
-    do. Channels that do not, such as different stains, stay apart.""",
+    Treat three or four channels together, in a decorrelated basis, if they share their detail as
+    colors do. Channels that do not, such as different stains, stay apart.""",
     "max_iter": """int, default={default}
     The most steps that `fit` may choose.""",
     "size": """int, or one per axis, default={default}

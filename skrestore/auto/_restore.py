@@ -25,6 +25,7 @@ from ..deblur._edge_adaptive import EdgeAdaptiveDeconvolution
 from ..deblur._plug_and_play import PlugAndPlayDeconvolution
 from ..deblur._richardson_lucy import RichardsonLucy
 from ..deblur._wiener import WienerDeconvolution
+from ..defects._mosaic import MosaicFilter, as_planes, is_mosaic, psf_of_planes
 from ..denoise._lee import LeeFilter
 from ..denoise._nonlocal import NonLocalFilter
 from ..denoise._sliding_dct import SlidingDCTFilter
@@ -32,9 +33,10 @@ from ..model_selection._scorers import sure_scorer
 from ..noise._calibration import is_stated
 from ..noise._channel import Noises
 from ..noise._estimate import fit_noise
-from ..noise._fields import filled
+from ..noise._fields import filled, open_fields
 from ..noise._model import NoiseModel
 from ..noise._speckle import SpeckleNoise
+from ._defects import FILTERS, mend
 from ._trial import Trial
 
 # weigh_blur reports a blur above 1. Wrong deblurring does real harm, so more is asked here.
@@ -43,6 +45,7 @@ _SOME_EVIDENCE, _CLEAR_EVIDENCE = 1.0, 1.5
 _MOST_VALUES_TO_DENOISE_SLOWLY, _MOST_VALUES_TO_DEBLUR_SLOWLY = 1 << 24, 1 << 21
 # On Set12, the non-local steps of plug-and-play leave this share of the sliding DCT's error.
 _FINE_SHARE = 0.95
+KINDS = ("mosaic", *(cls.kind for cls in FILTERS), "nonuniform", "rician", "clipping")
 
 
 def _pipeline_rule(name: str, value: Any) -> None:
@@ -51,8 +54,21 @@ def _pipeline_rule(name: str, value: Any) -> None:
         instance_of(Restorer)(f"Each step of {name}", step)
 
 
+def _skip_rule(name: str, value: Any) -> None:
+    instance_of(list | tuple | str, f"a list of names among {list(KINDS)}")(name, value)
+    for kind in _names(value):
+        one_of(*KINDS)(f"Each name in {name}", kind)
+
+
+def _names(skip: Any) -> list[str]:
+    return [skip] if isinstance(skip, str) else list(skip)
+
+
 class AutoRestore(Restorer):
-    """Measure the noise and the blur, choose a method, check it, and restore.
+    """Measure the damage, choose the methods that undo it, check them, and restore.
+
+    It looks in turn for a color mosaic, JPEG compression, outliers, stripes, interference, noise
+    and blur, and measures again after each that it mends.
 
     A method whose result does not explain the image gives way to a safer one. Where the image
     contradicts what is given, `fit` raises a `RestorationWarning`.
@@ -70,12 +86,19 @@ class AutoRestore(Restorer):
     psf : None, str, blur model or ndarray, default=None
         The blur, or its family, if known. An array that is off center, has its peak in the corner
         or stands on a background is repaired, with a warning.
+    mosaic : "auto", True or False, default="auto"
+        Whether the image is a raw Bayer frame. ``"auto"`` tells from the pixels.
+    skip : list of str, default=()
+        Kinds of damage not to look for: ``"mosaic"``, ``"jpeg"``, ``"outliers"``, ``"stripes"``,
+        ``"interference"``, and of the noises ``"nonuniform"``, ``"rician"`` and ``"clipping"``.
     $shared
 
     Attributes
     ----------
     pipeline_ : Pipeline
-        What was chosen, fitted. It is an ordinary pipeline, to inspect, clone and tune.
+        What was chosen, fitted. It is an ordinary pipeline, to inspect, clone and tune. A step for
+        each defect has that kind's name, and the last is ``"denoise"`` or ``"deblur"``. On a
+        mosaic, each step is inside a `MosaicFilter`, and a blur is in the pixels of its planes.
     blur_ : blur model
         The blur that is removed; ``GaussianBlur(sigma=0)`` if none is.
     psf_ : ndarray
@@ -96,6 +119,8 @@ class AutoRestore(Restorer):
     _rules: ClassVar[Rules] = {
         "effort": one_of("fast", "balanced", "best"),
         "deblur": one_of("auto", True, False),
+        "mosaic": one_of("auto", True, False),
+        "skip": _skip_rule,
     }
     _stored: ClassVar[Rules] = {
         "pipeline_": _pipeline_rule,
@@ -109,6 +134,8 @@ class AutoRestore(Restorer):
         deblur: str | bool = "auto",
         *,
         psf: Any = None,
+        mosaic: str | bool = "auto",
+        skip: Any = (),
         noise: Any = None,
         noise_variance: Any = None,
         strength: float = 1.0,
@@ -119,6 +146,8 @@ class AutoRestore(Restorer):
         self.effort = effort
         self.deblur = deblur
         self.psf = psf
+        self.mosaic = mosaic
+        self.skip = skip
         super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def summary(self) -> str:
@@ -127,51 +156,92 @@ class AutoRestore(Restorer):
         Returns
         -------
         text : str
-            One line each for the noise, the blur and the method, with the reasons in between.
+            One line each for the noise, the blur, each defect and the method, with the reasons.
         """
         check_is_fitted(self)
-        name, step = self.pipeline_.steps[-1]
+        name, step = self.pipeline_.steps[-1][0], self._last_step()
         action = "Deblurred and denoised" if name == "deblur" else "Denoised"
         is_idle = self.strength and not step.strength
         done = "Left as it is." if is_idle else f"{action} with {type(step).__name__}."
         blur = [self.blur_.summary()] if name == "deblur" else []
-        return "\n".join([self.noise_.summary(), *blur, *self._findings, done])
+        return "\n".join([step.noise_.summary(), *blur, *self._findings, done])
 
-    def _fit_noise(self, images: Images) -> NoiseModel:
+    def _fit_noise(self, images: Images, blurred: bool = False) -> NoiseModel:
         if self.psf is not None and not self.deblur:
             raise ValueError("psf is given, but deblur is False. Leave out one of them.")
-        return fit_noise(images, self.noise, self.noise_variance, blurred=self.psf is not None)
+        blurred, skip = blurred or self.psf is not None, _names(self.skip)
+        return fit_noise(images, self.noise, self.noise_variance, blurred=blurred, skip=skip)
 
     def _fit(self, images: Images) -> None:
         self._findings: list[str] = []
-        psf, noise, step = self.psf, self.noise_, None
-        if psf is None and self._looks_for_blur(images, noise):
-            psf, noise = self._find_blur(images, noise)
-        elif psf is None:
-            self._findings.append("Blur was not looked for.")
-        elif isinstance(psf, np.ndarray | list | tuple):
+        psf = self.psf
+        if isinstance(psf, np.ndarray | list | tuple):
             psf, faults = repaired(check_psf(psf, images.ndim))
             for fault in faults:
                 self._report(f"{fault.cause} That was repaired. To be rid of this: {fault.cure}")
-        if psf is not None:
-            step = self._deblurring(images, psf, noise)
-        name, step = ("deblur", step) if step else ("denoise", self._denoising(images, noise))
-        self.pipeline_ = Pipeline([(name, step)])
-        self.noise_, self.noise_variance_ = step.noise_, step.noise_variance_
+        if self._is_mosaic(images):
+            steps = self._choose_for_planes(images, psf)
+        else:
+            steps = self._choose(images, psf, self.noise_)
+            self.noise_, self.noise_variance_ = steps[-1][1].noise_, steps[-1][1].noise_variance_
+        self.pipeline_ = Pipeline(steps)
         is_light = not any(noise.is_additive for noise in self._noises(images.n_channels))
         self._is_nonnegative = is_light and bool(np.nanmin(images.sample_pixels(), initial=0) >= 0)
         self._derive()
+
+    def _is_mosaic(self, images: Images) -> bool:
+        if self.mosaic == "auto":
+            return "mosaic" not in _names(self.skip) and is_mosaic(images)
+        if self.mosaic and ("mosaic" in _names(self.skip) or images.ndim == 1):
+            raise ValueError('mosaic=True needs images, and no "mosaic" in skip. Leave it out.')
+        return bool(self.mosaic)
+
+    def _choose_for_planes(self, images: Images, psf: Any) -> list[tuple[str, Restorer]]:
+        self._findings.append("A color mosaic. It was restored as its four planes.")
+        planes, own = as_planes(images), copy.copy(self)
+        own.channel_axis = -1
+        if getattr(self.noise, "patch", None) is not None:  # Its place is in the whole frame.
+            own.noise = self.noise_
+        if isinstance(psf, BlurModel) and not open_fields(psf):
+            psf = filled(psf, images.ndim).psf_
+        psf = psf_of_planes(psf) if isinstance(psf, np.ndarray) else psf
+        wrapper = MosaicFilter(**self._shared())
+        steps = own._choose(planes, psf, own._fit_noise(planes))
+        return [(name, wrapper.holding(step)) for name, step in steps]
+
+    def _choose(self, images: Images, psf: Any, noise: NoiseModel) -> list[tuple[str, Restorer]]:
+        size, step = max(batch.data[0].size for batch in images.batches), None
+        mended = mend(images, noise, self._fit_noise, _names(self.skip), **self._shared())
+        self._findings += mended.findings
+        images, noise = mended.images, mended.noise
+        beneath = noise if mended.unsmoothed is images else self._fit_noise(mended.unsmoothed)
+        if psf is None and self._looks_for_blur(images, beneath):
+            psf, found = self._find_blur(mended.unsmoothed, beneath)
+            noise, beneath = found if noise is beneath else noise, found
+        elif psf is None:
+            self._findings.append("Blur was not looked for.")
+        if psf is not None:
+            step = self._deblurring(images, psf, beneath, size)
+        last = ("deblur", step) if step else ("denoise", self._denoising(images, noise, size))
+        return [*((each.kind, each) for each in mended.steps), last]
+
+    def _shared(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("spatial_ndim", "channel_axis", "n_jobs")}
+
+    def _last_step(self) -> Any:
+        return getattr(self.pipeline_[-1], "estimator_", self.pipeline_[-1])
 
     def _report(self, problem: str) -> None:
         self._findings.append(problem)
         warn(problem, problem)
 
     def _fitted(self, method: Restorer, images: Images, **params: Any) -> Restorer:
-        names = "strength", "spatial_ndim", "channel_axis", "n_jobs"
-        shared = {name: getattr(self, name) for name in names}
+        shared = self._shared() | {"strength": self.strength}
         return method.set_params(**shared | params).fit(images)
 
-    def _deblurring(self, images: Images, psf: Any, noise: NoiseModel) -> Restorer | None:
+    def _deblurring(
+        self, images: Images, psf: Any, noise: NoiseModel, size: int
+    ) -> Restorer | None:
         """The deconvolver that does best in a trial and passes the checks, if one does."""
         is_asked = self.psf is not None or self.deblur is True
         with held_back() as misfits:
@@ -184,7 +254,9 @@ class AutoRestore(Restorer):
             self._report(misfits["noise"])
         trial = Trial.on(images, noise, wiener.psf_, thread_count(self.n_jobs))
         with held_back():
-            methods = [self._fitted(m, images, psf=psf, noise=noise) for m in self._rivals(images)]
+            methods = [
+                self._fitted(m, images, psf=psf, noise=noise) for m in self._rivals(images, size)
+            ]
         if methods:
             hasty, shares = zip(*map(_in_haste, methods), strict=True)
             ratios = np.multiply(trial.error_ratios(hasty), shares).tolist()
@@ -201,20 +273,20 @@ class AutoRestore(Restorer):
             )
         return step
 
-    def _rivals(self, images: Images) -> list[Restorer]:
+    def _rivals(self, images: Images, size: int) -> list[Restorer]:
         if self.effort == "fast":
             return []
         rivals: list[Restorer] = [EdgeAdaptiveDeconvolution()]
         if images.ndim < 3:  # In volumes it takes ten times as long, and has not been seen to win.
-            is_slow = self._takes_time(images, _MOST_VALUES_TO_DEBLUR_SLOWLY)
+            is_slow = self._takes_time(size, _MOST_VALUES_TO_DEBLUR_SLOWLY)
             rivals.insert(0, PlugAndPlayDeconvolution(None if is_slow else SlidingDCTFilter()))
         if np.nanmin(images.sample_pixels(), initial=0) >= 0:
             rivals.append(RichardsonLucy())
         return rivals
 
-    def _denoising(self, images: Images, noise: NoiseModel) -> Restorer:
+    def _denoising(self, images: Images, noise: NoiseModel, size: int) -> Restorer:
         methods: list[Restorer] = [SlidingDCTFilter(), LeeFilter()]
-        if self.spatial_ndim == 2 and self._takes_time(images, _MOST_VALUES_TO_DENOISE_SLOWLY):
+        if self.spatial_ndim == 2 and self._takes_time(size, _MOST_VALUES_TO_DENOISE_SLOWLY):
             methods.insert(0, NonLocalFilter())
         trial = Trial.on(images, noise, np.ones((1,) * images.ndim), thread_count(self.n_jobs))
         step = self._first_sound((self._fitted(m, images, noise=noise) for m in methods), trial)
@@ -231,7 +303,7 @@ class AutoRestore(Restorer):
         return None
 
     def _derive(self) -> None:
-        blur: Any = getattr(self.pipeline_[-1], "blur_", GaussianBlur(0.0))
+        blur: Any = getattr(self._last_step(), "blur_", GaussianBlur(0.0))
         self.blur_: BlurModel = filled(blur, self.spatial_ndim)
         self.psf_ = self.blur_.psf_
 
@@ -257,7 +329,7 @@ class AutoRestore(Restorer):
         """The family of the blur to remove, if any, and the noise in the light of it."""
         beneath = noise
         if not isinstance(noise.correlation, str):  # The correlation may be the blurred scene's.
-            beneath = fit_noise(images, self.noise, self.noise_variance, blurred=True)
+            beneath = self._fit_noise(images, blurred=True)
         blur, evidence = weigh_blur(images, lambda: beneath)
         if evidence <= _SOME_EVIDENCE:
             self._findings.append("No blur was found.")
@@ -268,8 +340,7 @@ class AutoRestore(Restorer):
         # The family and not the fitted model: a step that fits its PSF allows for the error in it.
         return type(blur)(), beneath
 
-    def _takes_time(self, images: Images, most: int) -> bool:
-        size = max(batch.data[0].size for batch in images.batches)
+    def _takes_time(self, size: int, most: int) -> bool:
         return self.effort == "best" or (self.effort == "balanced" and size <= most)
 
 
@@ -284,7 +355,7 @@ def _in_haste(method: Restorer) -> tuple[Restorer, float]:
 
 @public
 def restore(image: Any, **params: Any) -> Any:
-    """Measure the noise and the blur in an image, and remove them.
+    """Measure the noise, the blur and the defects in an image, and remove them.
 
     Parameters
     ----------

@@ -9,6 +9,7 @@ from .._arrays.operation import Operation
 from .._parameters import Rules, boolean
 from ..base import Restorer
 from ..noise._channel import Noises
+from ..noise._model import NoiseModel
 
 
 class DefectFilter(Restorer):
@@ -19,6 +20,7 @@ class DefectFilter(Restorer):
     """
 
     kind: ClassVar[str]  # The name of the defect, and of the step in AutoRestore's pipeline.
+    smooths: ClassVar[bool] = False  # Whether mending hides how large the image's errors are.
     _stored: ClassVar[Rules] = {"found_": boolean}
     _spares_border: ClassVar[bool] = True
 
@@ -33,6 +35,13 @@ class DefectFilter(Restorer):
         """
         check_is_fitted(self)
         return self._describe() if self.found_ else f"No sign of {self.kind} was found."
+
+    def objection(self, noise: NoiseModel) -> str | None:
+        """Why mending is no help before a denoiser that removes this noise, if it is none.
+
+        :meta private:
+        """
+        return None
 
     def _describe(self) -> str:
         raise NotImplementedError

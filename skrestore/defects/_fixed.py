@@ -25,7 +25,7 @@ def find_fixed(images: Images, noises: Noises, step: float) -> Array:
     size = images.n_pixels // len(frames) * images.n_channels
     count = min(len(frames), _MOST_FRAMES, _MOST_VALUES // size)
     none = np.empty((0, 1 + images.ndim), np.int64)
-    if count < _FEWEST_FRAMES or len({batch.shape for batch in images.batches}) > 1:
+    if count < _FEWEST_FRAMES or len({(b.origin, b.shape) for b in images.batches}) > 1:
         return none
     stack = np.array(
         [batch.read(index) for batch, index in frames[:: len(frames) // count][:count]]
@@ -51,7 +51,7 @@ def mark_fixed(places: Array, tile: Tile) -> Array:
 
 
 def check_frames(places: Array, shape: list[int], images: Images) -> None:
-    if len(places) and (others := {batch.shape for batch in images.batches} - {tuple(shape)}):
+    if len(places) and (others := {batch.frame for batch in images.batches} - {tuple(shape)}):
         warn(
             "fixed pixels",
             f"Bad pixels were learned on frames of the shape {tuple(shape)}, and this one has "

@@ -15,6 +15,7 @@ from .._parameters import Rules, as_array, each, integer, number, optional
 from .._public import public
 from ..denoise._block_shrinkage import sliding_dct
 from ..noise._channel import Additive, Noises
+from ..noise._model import NoiseModel
 from ..noise._rounding import lattice_step
 from . import _quantization as jpeg
 from ._base import DefectFilter
@@ -27,6 +28,8 @@ _LEAST_STEP = 2.9
 # may move. Both were chosen on Set12 and a part of BSD68, from quality 10 to 85.
 _SIGMA, _FREEDOM = 2.4, 0.35
 _MARGIN = 16
+# The measured noise is never less than the rounding's. Beyond this many times that, it is real.
+_MOST_NOISE = 1.5
 
 
 def _tables_rule(name: str, value: Any) -> None:
@@ -98,7 +101,7 @@ class JPEGArtifactFilter(DefectFilter):
     ([5, 3], array([40., 28., 25.]))
     """
 
-    kind = "jpeg"
+    kind, smooths = "jpeg", True
     _dimensions: ClassVar[tuple[int, ...]] = (2, 3)
     _rules: ClassVar[Rules] = {"tables": optional(_source_rule)}
     _stored: ClassVar[Rules] = {
@@ -133,9 +136,11 @@ class JPEGArtifactFilter(DefectFilter):
         crops = images.crops(_MOST_PIXELS if images.ndim == 2 else 1 << 18)
         lumas, *chromas = zip(*(_components(crop / self._level) for crop in crops), strict=True)
         grid = jpeg.find_grid(lumas)
-        for crop, *planes in zip(crops, lumas, *chromas, strict=True):
+        for crop, *components in zip(crops, lumas, *chromas, strict=True):
             is_clipped = ((crop <= 0) | (crop >= 254.5 * self._level)).any(axis=0)
-            for plane in planes if is_clipped.mean() < 0.2 else ():  # Else few blocks would be left.
+            for plane in (
+                planes if is_clipped.mean() < 0.2 else ()
+            ):  # Else few blocks would be left.
                 plane[is_clipped] = np.nan
         spectra = _spectra(lumas, grid, (1, 1))
         if not jpeg.is_quantized(spectra) and given is None:
@@ -154,6 +159,12 @@ class JPEGArtifactFilter(DefectFilter):
                     jpeg.find_table(own) if given is None else given[min(index, len(given) - 1)]
                 )
         self.found_, self.tables_ = True, np.array(tables)
+
+    def objection(self, noise: NoiseModel) -> str | None:
+        rounding = (self._level * np.median(self.tables_[0, :3, :3])) ** 2 / 12
+        variance = np.mean(noise.variance_at(128 * self._level))
+        is_noisy = variance > _MOST_NOISE * rounding
+        return "The noise is stronger, and the denoiser removes both." if is_noisy else None
 
     def _describe(self) -> str:
         text = f"JPEG compression, in steps of about {self.tables_[0, :3, :3].mean():.0f} levels"

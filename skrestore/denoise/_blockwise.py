@@ -45,8 +45,8 @@ class BlockwiseDenoiser(Denoiser):
 
     def _fit(self, images: Images) -> None:
         self.basis_ = None
-        if self.joint_channels and images.n_channels == 3:
-            self.basis_ = choose_basis(images, self._noises(3), self._covariance())
+        if self.joint_channels and images.n_channels in (3, 4):
+            self.basis_ = choose_basis(images, self._noises(images.n_channels), self._covariance())
 
     def _covariance(self) -> Array | None:
         return channel_covariance(self.noise_, self.n_channels_in_, self.spatial_ndim)
@@ -79,7 +79,7 @@ class BlockwiseDenoiser(Denoiser):
 
         sigmas = [noise.variance**0.5 for noise in noises]
         each = apart([under([Additive(1.0, correlation=n.correlation)]) for n in noises], sigmas)
-        if basis is None or len(noises) != 3:
+        if basis is None or len(noises) != len(basis):
             return each
         return jointly(under(fitted), basis, sigmas, otherwise=each)
 

@@ -53,7 +53,7 @@ def jointly(
 def component_noises(basis: Array, covariance: Array | None) -> Noises:
     """The noise of each component, in units of the channels' sigmas."""
     if covariance is None:
-        return [Additive(1.0)] * 3
+        return [Additive(1.0)] * len(basis)
     # JPEG leaves flat areas, where noise is measured, with hardly any of their color noise.
     least = _LEAST_COLOR_NOISE if covariance[0, 1].any() else 0.0
     noises = []
@@ -65,9 +65,9 @@ def component_noises(basis: Array, covariance: Array | None) -> Noises:
 
 def basis_rule(name: str, value: Any) -> None:
     finite_array(name, value)
-    is_bounded = value.shape == (3, 3) and abs(value).max() < 2
-    if not (is_bounded and np.allclose(value.T @ value, np.eye(3), atol=1e-4)):
-        raise ValueError(f"{name} must be an orthonormal 3 x 3 matrix.")
+    is_bounded = value.shape in ((3, 3), (4, 4)) and abs(value).max() < 2
+    if not (is_bounded and np.allclose(value.T @ value, np.eye(len(value)), atol=1e-4)):
+        raise ValueError(f"{name} must be an orthonormal 3 x 3 or 4 x 4 matrix.")
 
 
 def _is_noisy(plane: Array, sigma: float) -> bool:
@@ -82,23 +82,24 @@ def _mix(matrix: Array, planes: Array) -> Array:
 
 def choose_basis(images: Images, noises: Noises, covariance: Array | None) -> Array | None:
     """The principal axes of the detail, as columns; ``None`` if the channels should stay apart."""
-    products = np.zeros((3, 3))
+    count = len(noises)
+    products = np.zeros((count, count))
     for image in images.crops(1 << 19):
         coarse = _binned(image)
         stable = np.array(
             [n.stabilize(n.normalize(x)) for n, x in zip(noises, coarse, strict=True)]
         )
         for axis in range(1, stable.ndim):
-            detail = np.diff(stable, axis=axis).reshape(3, -1)
+            detail = np.diff(stable, axis=axis).reshape(count, -1)
             detail = detail[:, ~np.isnan(detail).any(axis=0)]
             # A few strong edges in one color must not outvote the rest of the image.
             detail /= np.sqrt(1 + (detail**2).sum(axis=0) / 12)
             white = 2 * coarse[0].size / image[0].size if covariance is None else 0.0
-            products += detail @ detail.T - 0.85 * white * detail.shape[1] * np.eye(3)
+            products += detail @ detail.T - 0.85 * white * detail.shape[1] * np.eye(count)
     powers = np.diag(products)
     if (powers <= 0).any():
         return None
-    shared = (products / np.sqrt(np.outer(powers, powers)))[np.triu_indices(3, 1)]
+    shared = (products / np.sqrt(np.outer(powers, powers)))[np.triu_indices(count, 1)]
     if shared.mean() < _USUAL_SHARED_DETAIL or shared.min() < _LEAST_SHARED_DETAIL:
         return None
     if covariance is not None and covariance[0, 1].any():

@@ -39,7 +39,7 @@ class NonLocalFilter(BlockwiseDenoiser):
 
     Attributes
     ----------
-    basis_ : ndarray of shape (3, 3), or None
+    basis_ : ndarray of shape (n_channels, n_channels), or None
         The joint basis, in columns; ``None`` if the channels stay apart.
 
     See Also

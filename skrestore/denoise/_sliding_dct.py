@@ -22,7 +22,7 @@ class SlidingDCTFilter(BlockwiseDenoiser):
 
     Attributes
     ----------
-    basis_ : ndarray of shape (3, 3), or None
+    basis_ : ndarray of shape (n_channels, n_channels), or None
         The color components, as columns; ``None`` if the channels are filtered apart.
 
     See Also

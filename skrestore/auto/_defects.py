@@ -1,0 +1,78 @@
+"""Look for each kind of defect in turn, on what the steps before it leave."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from .._arrays.images import Images
+from .._arrays.runner import run_on_images
+from .._arrays.threads import thread_count
+from .._estimator import dimensions_of
+from .._warnings import held_back
+from ..defects._base import DefectFilter
+from ..defects._jpeg import JPEGArtifactFilter
+from ..defects._outliers import OutlierFilter
+from ..defects._periodic import PeriodicNoiseFilter
+from ..defects._stripes import StripeFilter
+from ..noise._model import NoiseModel
+
+# The reverse of the order in which a camera does the damage.
+FILTERS: tuple[type[DefectFilter], ...] = (
+    JPEGArtifactFilter,
+    OutlierFilter,
+    StripeFilter,
+    PeriodicNoiseFilter,
+)
+# Of larger images, only parts are mended for the sake of measuring again.
+_MOST_PIXELS = 1 << 22
+
+
+@dataclass
+class Mending:
+    """The steps that were found to be needed, and the images and their noise after those.
+
+    ``unsmoothed`` are the last images that show all the error that deblurring would amplify.
+    """
+
+    images: Images
+    unsmoothed: Images
+    noise: NoiseModel
+    steps: list[DefectFilter] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+
+
+def mend(
+    images: Images,
+    noise: NoiseModel,
+    measure_noise: Callable[[Images], NoiseModel],
+    skip: Collection[str],
+    **shared: Any,
+) -> Mending:
+    """``shared`` are the parameters that every method takes."""
+    state = Mending(images, images, noise)
+    for cls in FILTERS:
+        if cls.kind in skip or images.ndim not in dimensions_of(cls):
+            continue
+        step = cls(**shared)
+        if hasattr(step, "noise"):
+            step.set_params(noise=state.noise)
+        with held_back() as doubts:
+            step.fit(state.images)
+        if not step.found_:
+            continue
+        if objection := " ".join(doubts.values()) or step.objection(state.noise):
+            state.findings.append(f"{step.summary()} That was left. {objection}")
+            continue
+        state.steps.append(step)
+        state.findings.append(f"{step.summary()} Mended with {cls.__name__}.")
+        state.images = _after(step, state.images)
+        state.noise = measure_noise(state.images)
+        if not any(each.smooths for each in state.steps):
+            state.unsmoothed = state.images
+    return state
+
+
+def _after(step: DefectFilter, images: Images) -> Images:
+    part = images.parts(_MOST_PIXELS) if images.n_pixels > _MOST_PIXELS else images.in_memory
+    result = run_on_images(step.operation(part.n_channels), part, thread_count(step.n_jobs))
+    return replace(part.read_like(result), border=images.border)
