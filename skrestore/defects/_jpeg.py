@@ -138,10 +138,9 @@ class JPEGArtifactFilter(DefectFilter):
         grid = jpeg.find_grid(lumas)
         for crop, *components in zip(crops, lumas, *chromas, strict=True):
             is_clipped = ((crop <= 0) | (crop >= 254.5 * self._level)).any(axis=0)
-            for plane in (
-                planes if is_clipped.mean() < 0.2 else ()
-            ):  # Else few blocks would be left.
-                plane[is_clipped] = np.nan
+            if is_clipped.mean() < 0.2:  # Or else few blocks would be left.
+                for plane in components:
+                    plane[is_clipped] = np.nan
         spectra = _spectra(lumas, grid, (1, 1))
         if not jpeg.is_quantized(spectra) and given is None:
             return

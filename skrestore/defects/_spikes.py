@@ -111,7 +111,9 @@ def score(values: Array, others: Array, noise: ChannelNoise, step: float) -> Sco
         is_outermost |= (place[kept] == 0) | (place[kept] == length - 1)
     scores = np.array([alone, np.where(is_outermost, alone, excess)]) / scale
     wings = np.clip(rise / (own - median), -0.3, 0.3)
-    return Scores(places, scores, own > median, excess > 4 * _SIGMAS * sigma, median, wings)
+    return Scores(
+        places, scores, own > median, excess > _NEAR_MISS * _SIGMAS * sigma, median, wings
+    )
 
 
 def choose_thresholds(parts: Iterable[Scores], n_pixels: float) -> tuple[Array, bool]:
