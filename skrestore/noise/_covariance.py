@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize
 
 from .._arrays.images import Array
-from ._blocks import dct_matrix, frequencies, high_band
+from ._blocks import dct_matrix, frequencies, high_band, to_pixels
 from ._climb import STEPS, VEIL, Climb
 from ._correlation import in_basis
 from ._curve import PRICE, table
@@ -30,6 +30,9 @@ _LEAST_TILT = 0.035
 _RELUCTANCE = 0.3
 # In nats a block: the most that texture under white noise gains on Set12.
 _LEAST_GAIN = 0.1
+# What more is asked of a spectrum that raises the variance: in all, and for each block and unit of
+# kurtosis above what correlated noise on a scene has. From crops of photographs, 56 to 256 wide.
+_PRICE_OF_RAISING, _GAIN_PER_KURTOSIS, _USUAL_KURTOSIS = 150.0, 0.5, 3.1
 # The same for the evenness of grass and gravel. Blur makes a texture as even as noise.
 _LEAST_EVENNESS = {"sharp": -0.05, "soft": 0.03, "blurred": 0.1}
 # In a sharp scene, the finest detail differs between blocks by more than this. Noise gives 2.3.
@@ -126,6 +129,24 @@ def _gains(climb: Climb, white: Climb) -> tuple[float, float]:
     return own - likelihood(level, fitted.textures, noise), own - likelihood(level, textures, noise)
 
 
+def _doubt(climb: Climb, ratio: float) -> float:
+    """The further gain that it takes to claim ``ratio`` times the variance of white noise.
+
+    Texture that passes for noise is erased. It passes most easily in a few blocks, but its tails
+    are heavier. So are speckle's, which is why they count only up to a point.
+    """
+    if climb.is_flat:
+        return 0.0
+    squares = (
+        to_pixels(climb.blocks, climb.taken) ** 2 * (climb.blocks.unit**2 / climb.noise)[:, None]
+    )
+    pure = climb.mixture.posterior[0]
+    second, fourth = (np.average(x.mean(axis=1), weights=pure) for x in (squares, squares**2))
+    tails = np.clip(fourth / second**2 - _USUAL_KURTOSIS, 0, 0.5)
+    stake = np.clip(np.log(ratio), 0, 3)
+    return float(min(stake, 1) * _PRICE_OF_RAISING / len(pure) + stake * _GAIN_PER_KURTOSIS * tails)
+
+
 def _is_noise(climb: Climb, white: Climb, is_shared: bool, may_be_smooth: bool) -> bool:
     """Whether a spectrum is the noise's, and not that of a texture under white noise."""
     ratios = climb.noise / white.readings.at(climb.levels)
@@ -140,7 +161,9 @@ def _is_noise(climb: Climb, white: Climb, is_shared: bool, may_be_smooth: bool) 
     is_even = (
         evenness > _LEAST_EVENNESS["blurred" if may_be_smooth else "sharp" if is_sharp else "soft"]
     )
-    gains_enough = gain + min(evenness, 0) > _LEAST_GAIN + PRICE / len(ratios)
+    gains_enough = gain + min(evenness, 0) > _LEAST_GAIN + PRICE / len(ratios) + _doubt(
+        climb, ratio
+    )
     return gains_enough and bool(is_even or ratio < _MOST_UNEVEN)
 
 

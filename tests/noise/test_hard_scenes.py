@@ -113,3 +113,8 @@ def test_even_texture_is_not_correlated_noise(blur, sigma, rng):
 def test_a_shaken_photograph_has_little_noise(data):
     lee = skr.LeeFilter().fit(iio.imread(data / "real_blur/flower.jpg"))
     assert np.max(lee.noise_variance_) < 2.5**2
+
+
+def test_small_crop_of_texture_is_not_taken_for_correlated_noise(rng):
+    coin = skimage.data.coins()[165:232, 250:300]
+    assert skr.estimate_noise(rng.normal(coin, 1.5)).correlation_ == "white"
