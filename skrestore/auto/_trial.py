@@ -104,7 +104,11 @@ class Trial:
         light = (observed - darkest)[judged].mean() + rounding**0.5
         if (darkest - result).clip(0)[judged].mean() > _MOST_UNDERSHOOT * light:
             return "its result rings far below the darkest level"
-        if abs(residual.mean()) > _MOST_FLUX_CHANGE * light + 4 * (variance / judged.sum()) ** 0.5:
+        # A method may leave any share of a bias, which the prediction then counts twice.
+        pairs = zip(self._noises(), _filled(result), strict=True)
+        bias = np.array([noise.mean_at(x) - x for noise, x in pairs])[judged].mean()
+        slack = abs(bias) + 4 * (variance / judged.sum()) ** 0.5
+        if abs(residual.mean()) > _MOST_FLUX_CHANGE * light + slack:
             return "its result does not keep the flux"
         return None
 

@@ -81,7 +81,7 @@ class Bounded(ChannelNoise):
     def curve(self) -> Table:
         """The variance against the mean of the observed values."""
         draws = self._draws(self._levels)
-        return Table(draws.mean(axis=1), draws.var(axis=1), n_parameters=1)
+        return Table(draws.mean(axis=1), draws.var(axis=1))
 
     @cached_property
     def _stable(self) -> Array:
@@ -145,20 +145,36 @@ class Bounded(ChannelNoise):
     def fitted(self, readings: Readings) -> Self:
         """The same kind of noise, with the sigma that explains the readings."""
         noise = self
-        for _ in range(4):
+        for _ in range(8):
             # A ground at the limit scatters over several bins, along a curve that hardly depends
             # on sigma. Put back together, it tells sigma best of all.
             levels, variances = readings.levels.copy(), readings.variances.copy()
-            for ground in noise.mean_at(noise._inner[[0, -1]]):
-                if (near := abs(levels - ground) < _SCATTER * noise.sigma).any():
-                    levels[near], variances[near] = ground, variances[near].mean()
+            errors = readings.errors
+            for ground, near in noise._grounds(readings):
+                levels[near], variances[near] = ground, variances[near].mean()
+                errors = readings.errors + readings.doubts
             shares = np.maximum(noise.curve(levels) / noise.sigma**2, 0.05)
-            variance = constant(readings._replace(variances=variances / shares)).constant
-            noise = replace(noise, sigma=variance**0.5)
+            even = readings._replace(variances=variances / shares, errors=errors)
+            noise = replace(noise, sigma=constant(even).constant ** 0.5)
         return noise
 
     def form(self, readings: Readings) -> Table:
-        return self.fitted(readings).curve
+        """The fitted curve at the readings' levels.
+
+        A block across the rim of a ground holds that ground's lesser noise at a higher level. So
+        beside a ground, a reading may fall short by as much as it is in doubt.
+        """
+        noise = self.fitted(readings)
+        variances = noise.curve(readings.levels)
+        if noise._grounds(readings):
+            variances = readings.variances.clip(variances / (1 + readings.doubts), variances)
+        return Table(readings.levels, variances, n_parameters=1)
+
+    def _grounds(self, readings: Readings) -> list[tuple[float, Array]]:
+        """The mean of each limit that readings lie at, and which do."""
+        means = self.mean_at(self._inner[[0, -1]])
+        pairs = ((mean, abs(readings.levels - mean) < _SCATTER * self.sigma) for mean in means)
+        return [(mean, near) for mean, near in pairs if near.any()]
 
 
 class Clipped(Bounded):

@@ -150,6 +150,9 @@ def _choose(statistics: NoiseStatistics, skip: Collection[str]) -> NoiseModel:
         return NonuniformNoise()
     costs: dict[Callable[[], NoiseModel], float] = {GaussianNoise: total(constant)}
     has_levels = any(map(statistics.has_levels, noisy))
+    # At one level only the noise's shape tells: speckle in intensity is strongly skewed.
+    if not has_levels and _is_positive(statistics) and 1.5 < statistics.skewness() < 2.5:
+        return SpeckleNoise()
     if has_levels and _is_positive(statistics):
         costs[_NAMED["speckle"]] = total(speckle)
     # Neither of the others can cost less than the price of two parameters.
@@ -168,9 +171,6 @@ def _choose(statistics: NoiseStatistics, skip: Collection[str]) -> NoiseModel:
     best = min(costs, key=costs.__getitem__)
     if best is not GaussianNoise:
         return best()
-    # At one level only the noise's shape tells: speckle in intensity is strongly skewed.
-    if not has_levels and _is_positive(statistics) and 1.5 < statistics.skewness() < 2.5:
-        return SpeckleNoise()
     # At levels that have no reading, constant noise is trusted only if it plainly beats shot noise.
     is_unread = any(map(statistics.brightest_unread, noisy))
     if is_unread and total(partial(line, variance=0.0)) < costs[best] + PRICE * len(noisy):

@@ -24,6 +24,9 @@ _NEAR = 3.0
 _FEWEST_AT_LIMIT = 8
 # Clipped white noise gives 0.04 or less. A blank ground between thin lines gives 0.25.
 _MOST_CLUMPING = 0.12
+# A ground at the limit has half its pixels there, which is twice what its lesser sigma suggests.
+# Impulses, halftones and sparse counts put more there.
+_MOST_EXCESS, _MOST_AT_LIMIT = 3.0, 0.6
 
 
 class Crossing(NamedTuple):
@@ -79,7 +82,8 @@ def as_clipped(statistics: NoiseStatistics, channel: int) -> Bounded | None:
     expected, found, clumping = _crossing(
         statistics.blocks[channel], sigma, low, high, _LEAST_CLIPPED
     )
-    return Clipped(sigma, low, high) if found > expected / 2 and clumping < _MOST_CLUMPING else None
+    is_due = expected / 2 < found < min(_MOST_EXCESS * expected, _MOST_AT_LIMIT)
+    return Clipped(sigma, low, high) if is_due and clumping < _MOST_CLUMPING else None
 
 
 def as_rician(statistics: NoiseStatistics, channel: int) -> Bounded | None:

@@ -31,7 +31,7 @@ _DOUBT = 40.0
 _SLOPE = 3.0
 # Color is the scatter of a log spectrum, which real maps seldom take above this limit. With the
 # gain, in nats a block for each unit of color, it passes 1 in 250 crops of photographs without one.
-_LEAST_GAIN, _MOST_COLOR = 1.6, 0.35
+_LEAST_GAIN, _MOST_COLOR = 2.0, 0.33
 
 
 @cache
@@ -135,8 +135,11 @@ def _follows_map(climb: Climb, frame: Shape) -> bool:
     rival = copy.copy(climb.mixture)
     rival.expect(by_level)
     mixture.expect(by_place)
-    gain = np.mean(mixture.log_likelihoods - rival.log_likelihoods) - 2 * PRICE / len(by_place)
-    weights = (1 - by_level / by_place).clip(0) * mixture.evidence().information.astype(float) ** 3
+    information = mixture.evidence().information.astype(float)
+    # A block counts by the noise that it shows, or a small noisy area would be outvoted.
+    gains = mixture.log_likelihoods - rival.log_likelihoods
+    gain = np.average(gains, weights=by_place * information) - 2 * PRICE / len(gains)
+    weights = (1 - by_level / by_place).clip(0) * information**3
     added = (weights @ mixture.power)[frequencies(climb.blocks.shape)[1:] > 1 / 3]
     color = np.log(added).std() if added.all() else np.inf
     return bool(color < _MOST_COLOR and gain > _LEAST_GAIN * color)

@@ -60,7 +60,7 @@ def test_noise_is_recognized_and_its_sigma_is_unbiased(name, shape):
     truth = clone(MODELS[name]).set_params(spatial_ndim=len(shape))
     model = skr.estimate_noise(truth.simulate(head(shape), 0), spatial_ndim=len(shape))
     assert type(model) is type(truth)
-    assert model.variance_**0.5 == pytest.approx(SIGMA, rel=0.05)
+    assert model.variance_**0.5 == pytest.approx(SIGMA, rel=0.03)
 
 
 def test_skip_keeps_a_model_out_of_the_choice(name):
@@ -94,6 +94,7 @@ def test_look_alikes_keep_their_models(rng):
     blown = (1.25 * photo + rng.normal(20, 3, photo.shape)).round().clip(0, 255)
     assert type(skr.estimate_noise(blown)) is skr.GaussianNoise
     assert type(skr.estimate_noise(rng.poisson(CLEAN / 10 + 1))) is skr.PoissonGaussianNoise
+    assert not isinstance(skr.estimate_noise(rng.random(photo.shape) < 0.5), skr.ClippedNoise)
     speckled = skr.SpeckleNoise(1, domain="amplitude").simulate(CLEAN + 20, 0)
     assert type(skr.estimate_noise(speckled)) is skr.SpeckleNoise
 
