@@ -66,7 +66,7 @@ def _from_1_to_2(classes: set[str], state: dict[str, Any], parameters: dict[str,
     if "AutoRestore" in classes and "_why_not_deblurred" in state:
         reason = state.pop("_why_not_deblurred")
         state["_findings"] = [] if state["pipeline_"].steps[-1][0] == "deblur" else [reason]
-        state["_is_nonnegative"] = False
+        state.update(_is_nonnegative=False, defects_={})
     if "Restorer" in classes and "noise_" in state:
         state.update(_spread=None, _border=None)  # Neither was measured.
     if "Deconvolver" in classes and "_units" in state:

@@ -9,6 +9,8 @@ from scipy import ndimage
 import skrestore as skr
 from harness import scenes
 
+# Earlier seeds keep their meaning, since tests name some.
+FIRST_WITH_DEFECTS = 100_000
 SCENES = {
     "photograph": scenes.photograph,
     "cells": scenes.cells,
@@ -46,6 +48,8 @@ def draw(seed: int) -> Draw:
     if kind != "radar" and rng.random() < (0.9 if kind == "stars" else 0.6):
         _blur(case, rng)
     _add_noise(case, rng, "speckle" if kind == "radar" else "white" if is_8_bit else "shot", peak)
+    if seed >= FIRST_WITH_DEFECTS:
+        _add_defect(case, np.random.default_rng([seed, 1]))
     _spoil(case, rng, is_8_bit)
     return case
 
@@ -90,6 +94,29 @@ def _add_noise(case: Draw, rng: np.random.Generator, usual: str, peak: float) ->
         noise = ndimage.gaussian_filter(rng.normal(size=case.image.shape), 0.7 * (kind != "white"))
         case.image = case.image + sigma * noise / noise.std()
         case.words.append(f"{kind} noise {sigma:.3g}")
+
+
+def _add_defect(case: Draw, rng: np.random.Generator) -> None:
+    image, axes = case.image, {"spatial_ndim": case.image.ndim, "random_state": rng}
+    size = 10 ** rng.uniform(-2, -0.8) * np.ptp(image)
+    rows, columns = np.indices(image.shape)[-2:]
+    kind = str(rng.choice(["salt_and_pepper", "random", "lines", "cosmic_rays"]))
+    defects = {
+        kind: lambda: skr.defects.add_outliers(
+            image, 10 ** rng.uniform(-2.5, -1), kind=kind, **axes
+        ),
+        "stripes": lambda: (
+            image + rng.normal(0, size, max(image.shape))[rng.choice([rows, columns])]
+        ),
+        "a wave": lambda: (
+            image + size * np.sin(np.tensordot(rng.uniform(-2, 2, 2), [rows, columns], 1))
+        ),
+        "uneven noise": lambda: rng.normal(image, size * columns / columns.max()),
+    }
+    if rng.random() < 0.4:
+        name = str(rng.choice(list(defects), p=[0.4, 0.25, 0.2, 0.15]))
+        case.image = defects[name]()
+        case.words.append(name.replace("_", " "))
 
 
 def _spoil(case: Draw, rng: np.random.Generator, is_8_bit: bool) -> None:

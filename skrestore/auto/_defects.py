@@ -38,7 +38,7 @@ class Mending:
     unsmoothed: Images
     noise: NoiseModel
     steps: list[DefectFilter] = field(default_factory=list)
-    findings: list[str] = field(default_factory=list)
+    findings: dict[str, str] = field(default_factory=dict)
 
 
 def mend(
@@ -61,10 +61,10 @@ def mend(
         if not step.found_:
             continue
         if objection := " ".join(doubts.values()) or step.objection(state.noise):
-            state.findings.append(f"{step.summary()} That was left. {objection}")
+            state.findings[cls.kind] = f"{step.summary()} That was left. {objection}"
             continue
         state.steps.append(step)
-        state.findings.append(f"{step.summary()} Mended with {cls.__name__}.")
+        state.findings[cls.kind] = f"{step.summary()} Mended with {cls.__name__}."
         state.images = _after(step, state.images)
         state.noise = measure_noise(state.images)
         if not any(each.smooths for each in state.steps):

@@ -99,6 +99,8 @@ class AutoRestore(Restorer):
         What was chosen, fitted. It is an ordinary pipeline, to inspect, clone and tune. A step for
         each defect has that kind's name, and the last is ``"denoise"`` or ``"deblur"``. On a
         mosaic, each step is inside a `MosaicFilter`, and a blur is in the pixels of its planes.
+    defects_ : dict
+        For each kind of defect that was found, a sentence with its size and what is done about it.
     blur_ : blur model
         The blur that is removed; ``GaussianBlur(sigma=0)`` if none is.
     psf_ : ndarray
@@ -124,6 +126,7 @@ class AutoRestore(Restorer):
     }
     _stored: ClassVar[Rules] = {
         "pipeline_": _pipeline_rule,
+        "defects_": instance_of(dict),
         "_findings": instance_of(list),
         "_is_nonnegative": boolean,
     }
@@ -156,7 +159,7 @@ class AutoRestore(Restorer):
         Returns
         -------
         text : str
-            One line each for the noise, the blur, each defect and the method, with the reasons.
+            One line each for the defects, the noise, the blur and the method, with the reasons.
         """
         check_is_fitted(self)
         name, step = self.pipeline_.steps[-1][0], self._last_step()
@@ -164,7 +167,9 @@ class AutoRestore(Restorer):
         is_idle = self.strength and not step.strength
         done = "Left as it is." if is_idle else f"{action} with {type(step).__name__}."
         blur = [self.blur_.summary()] if name == "deblur" else []
-        return "\n".join([step.noise_.summary(), *blur, *self._findings, done])
+        return "\n".join(
+            [*self.defects_.values(), step.noise_.summary(), *blur, *self._findings, done]
+        )
 
     def _fit_noise(self, images: Images, blurred: bool = False) -> NoiseModel:
         if self.psf is not None and not self.deblur:
@@ -174,6 +179,7 @@ class AutoRestore(Restorer):
 
     def _fit(self, images: Images) -> None:
         self._findings: list[str] = []
+        self.defects_: dict[str, str] = {}
         psf = self.psf
         if isinstance(psf, np.ndarray | list | tuple):
             psf, faults = repaired(check_psf(psf, images.ndim))
@@ -197,7 +203,7 @@ class AutoRestore(Restorer):
         return bool(self.mosaic)
 
     def _choose_for_planes(self, images: Images, psf: Any) -> list[tuple[str, Restorer]]:
-        self._findings.append("A color mosaic. It was restored as its four planes.")
+        self.defects_["mosaic"] = "A color mosaic. Restored as its four planes."
         planes, own = as_planes(images), copy.copy(self)
         own.channel_axis = -1
         if getattr(self.noise, "patch", None) is not None:  # Its place is in the whole frame.
@@ -212,7 +218,7 @@ class AutoRestore(Restorer):
     def _choose(self, images: Images, psf: Any, noise: NoiseModel) -> list[tuple[str, Restorer]]:
         size, step = max(batch.data[0].size for batch in images.batches), None
         mended = mend(images, noise, self._fit_noise, _names(self.skip), **self._shared())
-        self._findings += mended.findings
+        self.defects_.update(mended.findings)
         images, noise = mended.images, mended.noise
         beneath = noise if mended.unsmoothed is images else self._fit_noise(mended.unsmoothed)
         if psf is None and self._looks_for_blur(images, beneath):

@@ -101,6 +101,14 @@ def _restore_parser() -> argparse.ArgumentParser:
         choices=list(DEBLUR),
         help="auto deblurs only on clear evidence (auto)",
     )
+    add(
+        "--skip",
+        metavar="KIND,...",
+        type=lambda text: text.lower().split(","),
+        action="extend",
+        help="damage not to look for: mosaic, jpeg, outliers, stripes, interference, nonuniform, "
+        "rician, clipping",
+    )
     add("--method", metavar="NAME", help="one from 'skrestore methods' (AutoRestore)")
     add(
         "--set",

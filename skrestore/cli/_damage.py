@@ -52,6 +52,15 @@ def measure_noise(image: Any, layout: Layout, noise: Any, patch: tuple[slice, ..
     return estimate_noise(image, noise=noise, patch=patch, **layout.axes_parameters)
 
 
+def tell_header(estimator: Any, layout: Layout) -> None:
+    """Hand on what the file says of its own damage, unless the user has said otherwise."""
+    picture, params = layout.picture, estimator.get_params(deep=False)
+    if picture.is_mosaic and params.get("mosaic") == "auto" and "mosaic" not in params["skip"]:
+        estimator.mosaic = True
+    if params.get("tables", "") is None:
+        estimator.tables = picture.jpeg_tables
+
+
 def read_psf(path: Path, max_pixels: int) -> NDArray[np.float64]:
     """Read a PSF from an image file: one gray plane, or a volume."""
     from ..blur._model import check_psf

@@ -13,10 +13,11 @@ from ._catalog import find, is_method, needs_code
 from ._damage import blur_model, noise_model, read_psf
 from ._settings import parse_setting
 
-_FITTING_OPTIONS = ("method", "effort", "deblur", "noise", "patch", "blur", "psf")
+_FITTING_OPTIONS = ("method", "effort", "deblur", "skip", "noise", "patch", "blur", "psf")
 _OPTIONS_OF_PARAMETERS = {
     "effort": "--effort",
     "deblur": "--deblur",
+    "skip": "--skip",
     "noise": "--noise",
     "psf": "--psf, --blur",
 }
@@ -79,6 +80,7 @@ def _parameters(method: Any, arguments: argparse.Namespace) -> dict[str, Any]:
     options = {
         "effort": arguments.effort,
         "deblur": DEBLUR.get(arguments.deblur),
+        "skip": arguments.skip,
         "noise": arguments.noise,
         "psf": read_psf(arguments.psf, arguments.max_pixels) if arguments.psf else arguments.blur,
     }

@@ -1,4 +1,4 @@
-"""``skrestore inspect``: measure the noise and blur, and write nothing."""
+"""``skrestore inspect``: measure the defects, the noise and the blur, and write nothing."""
 
 import argparse
 import json
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._warnings import held_back
 from ..auto._restore import AutoRestore
 from ..blur._estimate import estimate_blur
 from ..blur._freeform import FreeformBlur
@@ -14,7 +15,7 @@ from ..io._errors import explained
 from ..io._files import read
 from ..io._layout import Layout
 from ._console import Console
-from ._damage import blur_model, is_planar, measure_noise, read_psf
+from ._damage import blur_model, is_planar, measure_noise, read_psf, tell_header
 from ._plan import list_images
 
 _NOT_MEASUREMENTS = ("patch", "spatial_ndim", "channel_axis")
@@ -45,26 +46,39 @@ def _inspect(path: Path, arguments: argparse.Namespace, console: Console) -> dic
     with explained("inspect", path):
         ndim = 2 if is_planar(model) or is_planar(psf) else None
         layout = Layout(picture, nodata=arguments.nodata, spatial_ndim=ndim)
-    noise = measure_noise(layout.image, layout, arguments.noise, arguments.patch)
+    image, defects = _mended(layout)
+    noise = measure_noise(image, layout, arguments.noise, arguments.patch)
     if psf is not None:
         model = FreeformBlur(kernel=psf)
     if model is None:
-        blur = estimate_blur(layout.image, **layout.axes_parameters)
+        blur = estimate_blur(image, **layout.axes_parameters)
     else:
-        blur = model.set_params(**layout.axes_parameters).fit(layout.image)
+        blur = model.set_params(**layout.axes_parameters).fit(image)
     # Its warnings are those that a restoration would give.
     given = psf if psf is not None or model is None else blur
     auto = AutoRestore("fast", given is not None, psf=given, noise=noise, **layout.axes_parameters)
-    auto.fit(layout.image)
-    console.say(f"{path}: {picture.describe()}\n  {noise.summary()}\n  {blur.summary()}")
+    auto.fit(image)
+    lines = [picture.describe(), *defects.values(), noise.summary(), blur.summary()]
+    console.say(f"{path}: " + "\n  ".join(lines))
     return {
         "file": str(path),
         "shape": picture.pixels.shape,
         "axes": picture.axes,
         "dtype": picture.pixels.dtype.name,
+        "defects": defects,
         "noise": _fields(noise),
         "blur": _fields(blur),
     }
+
+
+def _mended(layout: Layout) -> tuple[Any, dict[str, str]]:
+    """The image without the defects that would pass for noise or detail, and what they were."""
+    auto, image = AutoRestore("fast", False, **layout.axes_parameters), layout.image
+    tell_header(auto, layout)
+    with held_back():
+        for kind, step in auto.fit(image).pipeline_.steps[:-1]:
+            image = image if kind == "jpeg" else step.transform(image)
+    return image, auto.defects_
 
 
 def _fields(model: Any) -> dict[str, Any]:

@@ -13,6 +13,7 @@ _HEADINGS = {
     "auto": "Choosing for you",
     "denoise": "Removing noise",
     "deblur": "Removing blur",
+    "defects": "Mending defects",
     "sharpen": "Sharpening",
     "temporal": "Sequences of frames",
     "noise": "Models of noise, for --set noise=NAME",

@@ -8,12 +8,13 @@ import numpy as np
 from sklearn.base import clone
 
 from .._estimator import Estimator, dimensions_of
+from ..defects._inpainter import Inpainter
 from ..io._layout import Layout
 from ..io._picture import Picture
 from ..model_selection._steps import steps_of
 from ..temporal._average import FrameAverage
 from ..temporal._base import SequenceRestorer
-from ._damage import is_planar, measure_noise
+from ._damage import is_planar, measure_noise, tell_header
 from ._estimator import build_method, load_model
 from ._frames import stack_pictures
 
@@ -29,6 +30,8 @@ class Recipe:
         Whether one sample is a stack of frames.
     merges_frames : bool
         Whether the frames become one image.
+    fills_holes : bool
+        Whether missing pixels come back with values.
     """
 
     def __init__(self, arguments: argparse.Namespace) -> None:
@@ -39,6 +42,7 @@ class Recipe:
         for_frames = [s for s in steps_of(self._estimator) if isinstance(s, SequenceRestorer)]
         self.needs_frames = bool(for_frames)
         self.merges_frames = any(isinstance(step, FrameAverage) for step in for_frames)
+        self.fills_holes = any(isinstance(step, Inpainter) for step in steps_of(self._estimator))
 
     def arrange(self, picture: Picture) -> tuple[Layout, list[str]]:
         """Lay out a picture for the method, with a note if a stack is not taken as it is named."""
@@ -76,6 +80,7 @@ class Recipe:
             _point_at_channels(self._estimator, layout)
             return self._estimator
         estimator = clone(self._estimator).set_params(**layout.axes_parameters)
+        tell_header(estimator, layout)
         if self._patch:
             estimator.noise = measure_noise(image, layout, estimator.noise, self._patch)
         return estimator

@@ -117,7 +117,7 @@ def _restore(
         assert restored is not None
         own = restored[index] if len(targets) > 1 else restored
         with explained("write", target):
-            result = layouts[index].rebuild(own, dtype=arguments.dtype)
+            result = layouts[index].rebuild(own, arguments.dtype, is_filled=recipe.fills_holes)
         for note in (*result.notes, *write(target, result, overwrite=overwrite)):
             console.note(target, note)
         console.say(f"Wrote {target}")

@@ -42,6 +42,8 @@ def will_stream(
 
     if recipe.needs_frames:
         obstacle, cure = "methods for sequences take all frames at once", "Crop the frames."
+    elif recipe.fills_holes:
+        obstacle, cure = "a streamed file keeps its missing pixels", "Use dask from Python."
     elif targets and targets[0].suffix.lower() not in SUFFIXES:
         obstacle, cure = "only TIFF and Zarr are written in parts", "Write a .tif or .zarr file."
     elif not all(map(importlib.util.find_spec, ["dask"] + ["distributed"] * has_cluster)):

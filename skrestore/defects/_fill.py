@@ -126,9 +126,9 @@ def _add_blocks(padded: Array, total: Array, corners: Array, threshold: float) -
     depth, side, _ = _SIDES
     planes, rows = (0, 0, *np.array(padded.strides) // padded.itemsize)[-3:-1]
     across = _basis(depth, padded.dtype) if planes else np.ones((1, 1), padded.dtype)
-    if not rows:  # A signal stands for every row of a block.
-        across = across * (2 / side) ** 0.5
     starts = np.add.outer(planes * np.arange(len(across)), rows * np.arange(side)).ravel()
     basis, values = _basis(side, padded.dtype), padded.ravel()
     for span in short_spans(0, len(corners), 1 << 12):
         kernel("holes").shrink(values, total, corners[span], starts, basis, across, threshold)
+    if not rows:  # A signal has stood for every row of a block.
+        total *= 2 / side

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import box
 from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
 from .._arrays.operation import Tile
 from .._warnings import warn
+from ..denoise._median import moving_median
 from ..noise._channel import Noises
 from . import _spikes
 
@@ -27,13 +29,19 @@ def find_fixed(images: Images, noises: Noises, step: float) -> Array:
     none = np.empty((0, 1 + images.ndim), np.int64)
     if count < _FEWEST_FRAMES or len({(b.origin, b.shape) for b in images.batches}) > 1:
         return none
-    stack = np.array(
-        [batch.read(index) for batch, index in frames[:: len(frames) // count][:count]]
-    )
+    chosen = frames[:: len(frames) // count][:count]
+    stack = np.array([batch.read(index) for batch, index in chosen])
+    typical = np.zeros_like(stack[0])
+    radii = [0] * (images.ndim - 2) + [1] * min(images.ndim, 2)
+    for frame in stack:
+        for plane in frame:
+            fill_missing(plane, _spikes.REACH)
+        smooth = np.array([box.trim(moving_median(box.pad(x, radii), radii), radii) for x in frame])
+        frame -= smooth
+        typical += smooth / count
+    # The median of whole frames would jump between their scenes from one pixel to the next.
     stack.sort(axis=0)
-    typical = (stack[count // 2] + stack[(count - 1) // 2]) / 2
-    for plane in typical:
-        fill_missing(plane, _spikes.REACH)
+    typical = typical + (stack[count // 2] + stack[(count - 1) // 2]) / 2
     quieter = [noise.stronger((np.pi / 2 / count) ** 0.5) for noise in noises]
     pairs = list(zip(typical, quieter, strict=True))
     scores = [_spikes.score(plane, plane, noise, step) for plane, noise in pairs]

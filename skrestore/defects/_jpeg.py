@@ -1,8 +1,6 @@
 """Remove the blocks and ringing that JPEG compression leaves."""
 
 import io
-import itertools
-import os
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -11,7 +9,7 @@ from scipy import ndimage
 
 from .._arrays.images import Array, Images
 from .._arrays.operation import Operation, Tile
-from .._parameters import Rules, as_array, each, integer, number, optional
+from .._parameters import Rules, each, integer, number, optional
 from .._public import public
 from ..denoise._block_shrinkage import sliding_dct
 from ..noise._channel import Additive, Noises
@@ -20,6 +18,7 @@ from ..noise._rounding import lattice_step
 from . import _quantization as jpeg
 from ._base import DefectFilter
 from ._simulate import damaged
+from ._tables import read_tables, source_rule, tables_rule
 
 _MOST_PIXELS = 1 << 19
 # With finer steps at the lowest frequencies, as above quality 90, the error is hardly seen.
@@ -30,24 +29,6 @@ _SIGMA, _FREEDOM = 2.4, 0.35
 _MARGIN = 16
 # The measured noise is never less than the rounding's. Beyond this many times that, it is real.
 _MOST_NOISE = 1.5
-
-
-def _tables_rule(name: str, value: Any) -> None:
-    array = as_array(value)
-    if (
-        array.shape not in ((8, 8), (1, 8, 8), (2, 8, 8), (3, 8, 8))
-        or array.dtype.kind not in "iuf"
-    ):
-        raise ValueError(
-            f"{name} must be the path of a JPEG file, an 8 x 8 table of steps, or one such table "
-            f"for each of luma and chroma, got {repr(value)[:60]}."
-        )
-    each(number(1, 65535))(name, array.ravel())
-
-
-def _source_rule(name: str, value: Any) -> None:
-    if not isinstance(value, str | os.PathLike):
-        _tables_rule(name, value)
 
 
 def _pair(low: int, high: int) -> Any:
@@ -103,9 +84,9 @@ class JPEGArtifactFilter(DefectFilter):
 
     kind, smooths = "jpeg", True
     _dimensions: ClassVar[tuple[int, ...]] = (2, 3)
-    _rules: ClassVar[Rules] = {"tables": optional(_source_rule)}
+    _rules: ClassVar[Rules] = {"tables": optional(source_rule)}
     _stored: ClassVar[Rules] = {
-        "tables_": _tables_rule,
+        "tables_": tables_rule,
         "grid_": _pair(0, 15),
         "subsampling_": _pair(1, 2),
         "_level": number(0, above=True),
@@ -124,7 +105,7 @@ class JPEGArtifactFilter(DefectFilter):
 
     def _fit(self, images: Images) -> None:
         self.found_, self.grid_, self.subsampling_ = False, [0, 0], [1, 1]
-        self.tables_, given = np.ones((1, 8, 8)), _read_tables(self.tables)
+        self.tables_, given = np.ones((1, 8, 8)), read_tables(self.tables)
         pixels = images.sample_pixels()
         span = np.fmax.reduce(pixels, None, initial=-np.inf) - np.fmin.reduce(
             pixels, None, initial=np.inf
@@ -151,7 +132,7 @@ class JPEGArtifactFilter(DefectFilter):
         if given is None and tables[0][:3, :3].mean() < _LEAST_STEP:
             return
         if images.n_channels == 3:
-            self.grid_, self.subsampling_ = _chroma_layout(chromas, grid)
+            self.grid_, self.subsampling_ = jpeg.find_subsampling(sum(chromas, ()), grid)
             for index, planes in enumerate(chromas, start=1):
                 own = _spectra(planes, self.grid_, self.subsampling_)
                 tables.append(
@@ -185,28 +166,12 @@ class JPEGArtifactFilter(DefectFilter):
             for chroma, table in zip(chromas, tables[1:], strict=True):
                 small = jpeg.shrunk(chroma, start, subsampling)
                 change = _change(small, start // subsampling, table, is_trusted=True)[0]
-                changes.append(trust * _enlarged(change, start, subsampling, luma.shape))
+                change = jpeg.sharpened(small + change, subsampling) - small
+                changes.append(trust * jpeg.enlarged(change, start, subsampling, luma.shape))
             return tile.data + level * _mixed(np.linalg.inv(jpeg.TO_YCC), np.array(changes))
 
         reach = [0] * (self.spatial_ndim - 2) + [32 * factor + 8 for factor in subsampling]
         return Operation(apply, tuple(reach), padded=False)
-
-
-def _read_tables(source: Any) -> Array | None:
-    if not isinstance(source, str | os.PathLike):
-        return None if source is None else np.reshape(source, (-1, 8, 8)).astype(float)
-    from PIL import JpegImagePlugin
-
-    try:
-        with JpegImagePlugin.JpegImageFile(os.fspath(source)) as file:
-            return np.reshape(
-                [file.quantization[layer[3]] for layer in file.layer[:3]], (-1, 8, 8)
-            ).astype(float)
-    except (OSError, SyntaxError, KeyError) as error:
-        raise ValueError(
-            f"Cannot read JPEG tables from {os.fspath(source)}: {error}. Name the JPEG file, or "
-            "pass tables=None to recover them from the pixels."
-        ) from error
 
 
 def _mixed(matrix: Array, planes: Array) -> Array:
@@ -222,20 +187,6 @@ def _spectra(planes: Sequence[Array], grid: Sequence[int], factors: Sequence[int
     parts = [jpeg.to_blocks(jpeg.shrunk(plane, grid, factors), start) for plane in planes]
     spectra = np.concatenate([part.reshape(-1, 8, 8) for part in parts])
     return spectra[~np.isnan(spectra[:, 0, 0])]
-
-
-def _chroma_layout(chromas: Sequence[Any], grid: Sequence[int]) -> tuple[list[int], list[int]]:
-    """The grid and the subsampling under which the chroma lies best on a lattice."""
-
-    def weigh(layout: Any) -> float:
-        start, factors = zip(*layout, strict=True)
-        return sum(
-            jpeg.weigh_lattice(_spectra(planes[:4], start, factors)).sum() for planes in chromas
-        )
-
-    layouts = itertools.product(*([(at, 1), (at, 2), (at + 8, 2)] for at in grid))
-    start, factors = zip(*max(layouts, key=weigh), strict=True)
-    return list(start), list(factors)
 
 
 def _change(
@@ -264,18 +215,6 @@ def _change(
     return jpeg.from_blocks(moves * trust[..., None, None])[inside], trust.repeat(8, 0).repeat(
         8, 1
     )[inside]
-
-
-def _enlarged(small: Array, start: Array, factors: Sequence[int], shape: Sequence[int]) -> Array:
-    """The inverse of `shrunk`."""
-    if not small.size:
-        return np.zeros(shape, small.dtype)
-    for axis, at, factor in zip((-2, -1), start, factors, strict=True):
-        if factor > 1:
-            places = (np.arange(shape[axis]) - at % 2) // 2
-            doubled = small.take(places, axis, mode="clip")
-            small = ndimage.correlate1d(doubled, [0.25, 0.5, 0.25], axis)
-    return small
 
 
 @public

@@ -25,6 +25,8 @@ _MOST_VALUES = 96
 # In nats. Chance gives up to about 7 with the best of the steps.
 _LEAST_EVIDENCE = 10.0
 _GROWTH = 1.15
+# The share of the third differences that is left in doubled chroma. Whole chroma has 0.2 to 0.9.
+_MOST_BENT = 0.15
 
 
 def to_blocks(plane: Array, start: Sequence[int]) -> Array:
@@ -45,31 +47,71 @@ def from_blocks(spectra: Array) -> Array:
 def shrunk(plane: Array, start: Sequence[int] | Array, factors: Sequence[int]) -> Array:
     """Chroma as it was stored, before a decoder doubled it by linear interpolation."""
     for axis, at, factor in zip((-2, -1), start, factors, strict=True):
-        lines = plane.swapaxes(axis, -1)[..., at % factor :]
         if factor > 1:
-            pairs = (lines[..., :-1:2] + lines[..., 1::2]) / 2
-            # Doubling and averaging blur by (1, 6, 1) / 8, of which this is the inverse.
-            lines = ndimage.correlate1d(pairs, 2**0.5 * (8**0.5 - 3) ** abs(np.arange(-4, 5)))
-        plane = lines.swapaxes(axis, -1)
-    return plane
+            lines = plane.swapaxes(axis, -1)[..., at % 2 :]
+            plane = ((lines[..., :-1:2] + lines[..., 1::2]) / 2).swapaxes(axis, -1)
+    return sharpened(plane, factors)
+
+
+def sharpened(small: Array, factors: Sequence[int]) -> Array:
+    """Undo the blur (1, 6, 1) / 8 that doubling and then averaging pairs gives."""
+    for axis, factor in zip((-2, -1), factors, strict=True):
+        if factor > 1:
+            taps = (8**0.5 - 3) ** abs(np.arange(-4, 5))
+            small = ndimage.correlate1d(small, taps / taps.sum(), axis)
+    return small
+
+
+def enlarged(
+    small: Array, start: Sequence[int] | Array, factors: Sequence[int], shape: Sequence[int]
+) -> Array:
+    """The inverse of `shrunk`."""
+    if not small.size:
+        return np.zeros(shape, small.dtype)
+    for axis, at, factor in zip((-2, -1), start, factors, strict=True):
+        if factor > 1:
+            doubled = small.take((np.arange(shape[axis]) - at % 2) // 2, axis, mode="clip")
+            small = ndimage.correlate1d(doubled, [0.25, 0.5, 0.25], axis)
+    return small
+
+
+def _seams(planes: Sequence[Array], axis: int) -> Array:
+    """The finest frequency's strength in blocks that start at 0 to 7. A seam inside raises it."""
+    costs = np.zeros(8)
+    for plane in planes:
+        finest = ndimage.correlate1d(
+            plane.swapaxes(axis, -1)[..., ::3, :], dct_matrix(8)[7], origin=-4
+        )
+        count = max(finest.shape[-1] - 7, 0) // 8
+        costs += np.nansum(abs(finest[..., : 8 * count].reshape(-1, 8)) ** 0.5, axis=0)
+    return costs
 
 
 def find_grid(planes: Sequence[Array]) -> list[int]:
-    """Where the first whole block starts: there the finest frequency is weakest, with no seam."""
-    starts = []
-    for axis in -2, -1:
-        costs = np.zeros(8)
-        for plane in planes:
-            lines = plane.swapaxes(axis, -1)[..., ::3, :]
-            finest = ndimage.correlate1d(lines, dct_matrix(8)[7], origin=-4)
-            count = max(finest.shape[-1] - 7, 0) // 8
-            costs += (
-                np.nansum(abs(finest[..., : 8 * count]) ** 0.5, tuple(range(lines.ndim - 1)))
-                .reshape(count, 8)
-                .sum(axis=0)
-            )
-        starts.append(int(costs.argmin()))
-    return starts
+    """The row and the column where the first whole block starts."""
+    return [int(_seams(planes, axis).argmin()) for axis in (-2, -1)]
+
+
+def find_subsampling(chromas: Sequence[Array], grid: Sequence[int]) -> tuple[list[int], list[int]]:
+    """The chroma's own grid, given the luma's, and by how much it was shrunk along each axis.
+
+    After doubling by linear interpolation, every second third difference is zero.
+    """
+    starts, found = list(grid), [1, 1]
+    for index, factors in enumerate([(2, 1), (1, 2)]):
+        bends = [
+            np.diff(x.swapaxes(index - 2, -1)[..., ::3, grid[index] % 2 :], 3) for x in chromas
+        ]
+        # Less what rounding gives. Where nothing shows, the usual subsampling is taken.
+        even, odd = (
+            sum(np.nansum((abs(x[..., at::2]) - 10 * SIGMA).clip(0)) for x in bends)
+            for at in (0, 1)
+        )
+        if odd < _MOST_BENT * even + 10 * SIGMA:
+            costs = _seams([shrunk(plane, grid, factors) for plane in chromas], index - 2)
+            starts[index] += 8 * int(costs[grid[index] // 2 + 4] < costs[grid[index] // 2])
+            found[index] = 2
+    return starts, found
 
 
 def evidence(values: Array, steps: Array) -> Array:
@@ -85,8 +127,12 @@ def evidence(values: Array, steps: Array) -> Array:
 
 def _coefficient(spectra: Array, u: int, v: int) -> Array:
     """The mean's lattice has an unknown origin, which differences between blocks lose."""
-    values = spectra[:, u, v]
-    return values if u or v else values - np.roll(values, len(values) // 3)
+    if u or v:
+        return spectra[:, u, v]
+    # A level block's mean is rounded once more, to a whole pixel value.
+    is_level = abs(spectra.reshape(-1, 64)[:, 1:]).max(axis=1) < 3 * SIGMA
+    values = spectra[:, 0, 0] if (~is_level).sum() < _MOST_VALUES // 4 else spectra[~is_level, 0, 0]
+    return values - np.roll(values, len(values) // 3)
 
 
 def weigh_lattice(spectra: Array, table: Array | None = None) -> Array:

@@ -111,9 +111,7 @@ def score(values: Array, others: Array, noise: ChannelNoise, step: float) -> Sco
         is_outermost |= (place[kept] == 0) | (place[kept] == length - 1)
     scores = np.array([alone, np.where(is_outermost, alone, excess)]) / scale
     wings = np.clip(rise / (own - median), -0.3, 0.3)
-    return Scores(
-        places, scores, own > median, excess > _NEAR_MISS * _SIGMAS * sigma, median, wings
-    )
+    return Scores(places, scores, own > median, excess > 3 * _SIGMAS * sigma, median, wings)
 
 
 def choose_thresholds(parts: Iterable[Scores], n_pixels: float) -> tuple[Array, bool]:
@@ -126,20 +124,24 @@ def choose_thresholds(parts: Iterable[Scores], n_pixels: float) -> tuple[Array, 
         for kind, side in np.ndindex(2, 2):
             own = part.is_bright == side
             bins = np.searchsorted(_SCORES, part.scores[kind, own])
-            for total, weights in (counts, None), (wings, part.wings[own]):
-                total[kind, side] += np.bincount(bins, weights, len(_SCORES) + 1)[:0:-1].cumsum()[
-                    ::-1
-                ]
+            counts[kind, side] += np.bincount(bins, None, len(_SCORES) + 1)[1:]
+            wings[kind, side] += np.bincount(bins, part.wings[own], len(_SCORES) + 1)[1:]
         in_track = part.scores[1, part.beyond_noise]
         near_misses += ((in_track > _SCORES[0]) & (in_track < _NEAR_MISS)).sum()
-    counts[wings > _MOST_WINGS * counts] = 0
+    wingless = (counts - wings.clip(0) / (2 * _MOST_WINGS)).clip(0)
+    counts, wings, wingless = (
+        x[..., ::-1].cumsum(-1)[..., ::-1] for x in (counts, wings, wingless)
+    )
     # A scene with sharp points has more that are nearly as sharp. A soft one has none.
     natural = np.minimum(_PER_NEAR_MISS * (near_misses + 1), _MOST_NATURAL * n_pixels)
     mean, sigma = _NOISE_SCORES.T[..., None]
     expected = np.outer(natural, (_SCORES / 4.5) ** _TAIL)
     expected = (expected + n_pixels * special.ndtr((mean - _SCORES) / sigma))[:, None]
-    chances = np.where(counts, special.gammainc(np.maximum(counts, 1), 2 * expected), 1).min(axis=2)
-    best = _SCORES[(counts - _ODDS * expected).argmax(axis=2)]
+    is_sharp = wings < _MOST_WINGS * counts
+    chances = np.where(is_sharp, special.gammainc(np.maximum(counts, 1), 2 * expected), 1).min(
+        axis=2
+    )
+    best = _SCORES[(wingless - _ODDS * expected).argmax(axis=2)]
     # Dark tracks alone are no proof, since print is made of them.
     return np.where(chances < _CHANCE**0.5, best, NEVER), bool(
         min(chances[0, 0], *chances[:, 1]) < _CHANCE

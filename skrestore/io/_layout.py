@@ -104,11 +104,13 @@ class Layout:
         nodata = None if self.picture.scaling else self.picture.nodata
         return replace(self.picture, pixels=pixels, nodata=nodata, scaling=None)
 
-    def rebuild(self, restored: NDArray[Any], dtype: DTypeLike | None = None) -> Picture:
+    def rebuild(
+        self, restored: NDArray[Any], dtype: DTypeLike | None = None, is_filled: bool = False
+    ) -> Picture:
         """Put a restored `image` in the picture's place, with a note on any clipping.
 
         ``restored`` may lack the leading axis of `image`, if that counts frames. The values keep
-        their units under another ``dtype``.
+        their units under another ``dtype``. With ``is_filled``, only its NaN are still missing.
         """
         picture, missing, order = self.picture, self._missing, self._order
         if self.frames and restored.shape == self.shape[1:]:
@@ -122,6 +124,7 @@ class Layout:
                 "Choose a method that keeps the shape."
             )
         exact = _in_order(np.ma.getdata(restored), list(missing.shape), order)
+        missing = missing & np.isnan(exact) if is_filled else missing
         new_dtype = None if dtype is None else np.dtype(dtype)
         picture, changes = store(picture, exact, missing, self.nodata, new_dtype)
         return replace(picture, notes=(*picture.notes, *changes.notes(picture.pixels.dtype)))

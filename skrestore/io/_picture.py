@@ -40,6 +40,10 @@ class Picture:
         The color profile.
     pixels_per_meter : (float, float) or None
         Along ``X``, then ``Y``.
+    is_mosaic : bool
+        Whether the header says that the pixels lie under a sensor's color filters.
+    jpeg_tables : ndarray or None
+        The quantization tables of a JPEG file, one for each component.
     metadata : FormatMetadata or None
         The rest.
     notes : tuple of str
@@ -55,6 +59,8 @@ class Picture:
     scaling: tuple[float, float] | None = None
     icc_profile: bytes | None = None
     pixels_per_meter: tuple[float, float] | None = None
+    is_mosaic: bool = False
+    jpeg_tables: NDArray[Any] | None = None
     metadata: FormatMetadata | None = None
     notes: tuple[str, ...] = ()
 

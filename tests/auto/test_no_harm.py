@@ -100,7 +100,7 @@ def test_image_that_contradicts_its_psf_is_only_denoised(kind, clean, rng):
         image[60] = 0
     psf = {"too wide": skr.GaussianBlur(3), "streak": skr.MotionBlur(13, 30)}.get(kind, BLUR)
     with pytest.warns(skr.RestorationWarning, match="too wide.*not deblurred"):
-        auto = skr.AutoRestore("fast", psf=psf).fit(image)
+        auto = skr.AutoRestore("fast", psf=psf, skip=["outliers", "stripes"]).fit(image)
     assert auto.psf_.size == 1
     assert "not deblurred" in auto.summary()
     assert error_ratio(auto.transform(image), image, scene) <= 1

@@ -17,6 +17,7 @@ SUFFIXES: tuple[str, ...] = (".fits", ".fit", ".fts")
 SIGNATURES: tuple[bytes, ...] = (b"SIMPLE  =",)
 
 _BLOCK_BYTES = 2880
+_BAYER = "RGGB", "BGGR", "GRBG", "GBRG"
 # World coordinates name their axes by number: CRPIX3, CD1_3, PV3_1, each with an optional letter.
 _AXIS_KEYWORD = re.compile(
     r"(?:C(?:TYPE|UNIT|RVAL|RPIX|DELT|ROTA|NAME|RDER|SYER)(\d+)"
@@ -80,6 +81,8 @@ def read(path: Path, max_pixels: int) -> Picture:
         axes_are_guessed=True,
         nodata=nodata,
         scaling=None if scaling == (1, 0) else (float(scaling[0]), float(scaling[1])),
+        # A cube that was made of a mosaic often keeps the keyword.
+        is_mosaic=pixels.ndim == 2 and str(header.get("BAYERPAT")).strip().upper() in _BAYER,
         metadata=_Units(header, pixels.shape, before, after),
         notes=tuple(notes),
     )

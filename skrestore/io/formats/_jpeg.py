@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from PIL import ExifTags, Image, JpegImagePlugin
 
+from ...defects._tables import tables_of
 from .._errors import check_pixel_count
 from .._picture import Picture
 from ._flat import cannot_hold, check_flat, flat_pixels
@@ -80,6 +81,7 @@ def read(path: Path, max_pixels: int) -> Picture:
         color_model=_COLOR_MODELS[image.mode],
         icc_profile=image.info.get("icc_profile"),
         pixels_per_meter=resolution,
+        jpeg_tables=tables_of(image),
         metadata=_Segments(kept, orientation),
         notes=tuple(notes),
     )

@@ -162,6 +162,8 @@ def _read(tiff: tifffile.TiffFile, max_pixels: int, load: Callable[..., Any]) ->
         nodata=nodata,
         icc_profile=page.tags.valueof("InterColorProfile"),
         pixels_per_meter=_pixels_per_meter(page),
+        # The tag is CFARepeatPatternDim. Longer patterns are not Bayer's.
+        is_mosaic=photometric == PHOTOMETRIC.CFA and page.tags.valueof(33421, (2, 2)) == (2, 2),
         metadata=_Options(arguments, axes, pixels.dtype),
         notes=tuple(notes),
     )
