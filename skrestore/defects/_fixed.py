@@ -10,8 +10,9 @@ from .._arrays.missing import fill_missing
 from .._arrays.operation import Tile
 from .._warnings import warn
 from ..denoise._median import moving_median
-from ..noise._channel import Noises
+from ..noise._channel import Noises, noises_in
 from . import _spikes
+from ._census import choose_thresholds
 
 _FEWEST_FRAMES, _MOST_FRAMES, _MOST_VALUES = 3, 31, 1 << 25
 
@@ -42,10 +43,12 @@ def find_fixed(images: Images, noises: Noises, step: float) -> Array:
     # The median of whole frames would jump between their scenes from one pixel to the next.
     stack.sort(axis=0)
     typical = typical + (stack[count // 2] + stack[(count - 1) // 2]) / 2
-    quieter = [noise.stronger((np.pi / 2 / count) ** 0.5) for noise in noises]
+    quieter = [
+        noise.stronger((np.pi / 2 / count) ** 0.5) for noise in noises_in(frames[0][0], noises)
+    ]
     pairs = list(zip(typical, quieter, strict=True))
     scores = [_spikes.score(plane, plane, noise, step) for plane, noise in pairs]
-    thresholds, is_certain = _spikes.choose_thresholds(scores, typical.size)
+    thresholds, is_certain = choose_thresholds(scores, typical.size)
     if not is_certain:
         return none
     return np.argwhere([_spikes.find_spikes(*pair, step, thresholds)[0] for pair in pairs])

@@ -166,7 +166,6 @@ class JPEGArtifactFilter(DefectFilter):
             for chroma, table in zip(chromas, tables[1:], strict=True):
                 small = jpeg.shrunk(chroma, start, subsampling)
                 change = _change(small, start // subsampling, table, is_trusted=True)[0]
-                change = jpeg.sharpened(small + change, subsampling) - small
                 changes.append(trust * jpeg.enlarged(change, start, subsampling, luma.shape))
             return tile.data + level * _mixed(np.linalg.inv(jpeg.TO_YCC), np.array(changes))
 

@@ -17,12 +17,13 @@ from .._arrays.threads import thread_count
 from .._parameters import Rules, each, finite_array, instance_of, integer, number, optional, records
 from .._warnings import warn
 from ..denoise._median import moving_median
-from ..noise._channel import ChannelNoise, Noises
+from ..noise._channel import ChannelNoise, Noises, noises_in
 from ..noise._constant import sparing
 from ..noise._model import NoiseModel
 from ..noise._rounding import lattice_step
 from . import _lines, _posterior, _spikes, _stuck
 from ._base import DefectFilter
+from ._census import NEVER, choose_thresholds
 from ._fill import inpaint, inpainting_reach
 from ._fixed import check_frames, find_fixed, fixed_rule, mark_fixed
 
@@ -79,7 +80,8 @@ class OutlierFilter(DefectFilter):
     outliers are, and with that prior, Bayes's rule finds the weaker ones.
 
     Points narrower than about 1.3 pixels cannot be told from hot pixels. If the image holds nothing
-    else, `fit` warns. In a volume, outliers are found within each slice.
+    else, `fit` warns. Long thin lines count as scene, and so does a bright point under speckle. In
+    a volume, outliers are found within each slice.
 
     References
     ----------
@@ -161,26 +163,32 @@ class OutlierFilter(DefectFilter):
 
     def _sample(self, images: Images) -> tuple[Images, int]:
         """Parts of the images with their stuck values and bad lines mended, and how many were."""
-        crops, count = images.crops(_MOST_PIXELS), 0
-        for plane in (plane for crop in crops for plane in crop if self._stuck or self._lines):
+        parts, count = images.parts(_MOST_PIXELS), 0
+        planes = [plane for batch in parts.batches for plane in batch.data[0]]
+        for plane in planes if self._stuck or self._lines else ():
             whole = _whole(plane)
             found = self._plain_outliers(whole) & ~np.isnan(plane)
             plane[found] = _filled(whole, found, (0,) * plane.ndim)[found]
             count += int(found.sum())
-        return Images.of(crops, images.has_channels), count
+        return parts, count
 
     def _fit(self, images: Images) -> None:
         noises = [noise.stronger(self.strength) for noise in self._noises(images.n_channels)]
         (sample, count), step = self._sample(images), self._step
-        pairs = [pair for crop in sample for pair in zip(crop, noises, strict=True)]
-        n_known = max(sum(int(np.count_nonzero(plane == plane)) for plane, _ in pairs), 1)
-        pairs = [(_whole(plane), noise) for plane, noise in pairs]
-        scores = [_spikes.score(plane, plane, noise, step) for plane, noise in pairs]
-        thresholds, is_certain = _spikes.choose_thresholds(scores, n_known)
+        pairs, scores, n_known = [], [], 1
+        for batch in sample.batches:
+            for plane, noise in zip(batch.data[0], noises_in(batch, noises), strict=True):
+                missing, whole = np.isnan(plane), _whole(plane)
+                pairs.append((whole, noise))
+                scores.append(
+                    _spikes.score(whole, whole, noise, step, missing if missing.any() else None)
+                )
+                n_known += int(missing.size - missing.sum())
+        thresholds, is_certain = choose_thresholds(scores, n_known)
         self._thresholds: Array | None = None
         self._prior: _posterior.Prior | None = None
-        if is_certain or (count and thresholds.min() < _spikes.NEVER):
-            is_all_bright = not count and thresholds[:, 0].min() == _spikes.NEVER
+        if is_certain or (count and thresholds.min() < NEVER):
+            is_all_bright = not count and thresholds[:, 0].min() == NEVER
             if is_all_bright and all(_is_featureless(*pair) for pair in pairs):
                 warn("outliers", _NOTHING_ELSE)
             finds = [(x, *_spikes.find_spikes(x, noise, step, thresholds)) for x, noise in pairs]
@@ -199,7 +207,7 @@ class OutlierFilter(DefectFilter):
             name = "row" if own["axis"] == -1 else "column"
             kinds.append(f"{own['count']} bad {name}{'s' * (own['count'] > 1)}")
         if self._thresholds is not None:
-            sides = np.array(["dark", "bright"])[self._thresholds.min(axis=0) < _spikes.NEVER]
+            sides = np.array(["dark", "bright"])[self._thresholds.min(axis=0) < NEVER]
             kinds.append(f"{' and '.join(sides)} spikes")
         if count := len(self.bad_pixels_):
             kinds.append(f"{count} fixed bad pixel{'s' * (count > 1)}")
@@ -227,7 +235,8 @@ class OutlierFilter(DefectFilter):
                 found |= own._plain_outliers(plane)
                 if own._thresholds is not None and own._prior is not None:
                     rest = _filled(plane, found, tile.origin)
-                    spikes = _spikes.find_spikes(rest, noise, own._step, own._thresholds)
+                    here = noise.over(tile.origin, plane.shape, tile.frame)
+                    spikes = _spikes.find_spikes(rest, here, own._step, own._thresholds)
                     found |= _posterior.likely_outliers(rest, *spikes, own._prior, own._step)
                 planes.append(treat(plane, found, tile.origin))
             return join_channels(planes)
@@ -259,6 +268,8 @@ def _filled(plane: Array, found: Array, origin: Sequence[int]) -> Array:
 
 
 def _is_featureless(plane: Array, noise: ChannelNoise) -> bool:
-    radii = [0] * (plane.ndim - 2) + [2] * min(plane.ndim, 2)
-    smooth = box.trim(moving_median(box.pad(plane, radii), radii), radii)
-    return bool(np.ptp(smooth) < 4 * noise.variance_at(smooth.mean(keepdims=True)).item() ** 0.5)
+    """Whether it holds nothing but a smooth ground, once what is thinner than 3 pixels is gone."""
+    radii = np.array([0] * (plane.ndim - 2) + [2] * min(plane.ndim, 2)).tolist()
+    wide = box.trim(moving_median(box.pad(plane, radii), radii), radii)
+    detail = wide - box.reflected_mean(wide, [2 * radius for radius in radii])
+    return bool(np.quantile(detail**2 - noise.variance_at(wide), 0.995) < 0)

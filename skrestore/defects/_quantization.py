@@ -49,17 +49,11 @@ def shrunk(plane: Array, start: Sequence[int] | Array, factors: Sequence[int]) -
     for axis, at, factor in zip((-2, -1), start, factors, strict=True):
         if factor > 1:
             lines = plane.swapaxes(axis, -1)[..., at % 2 :]
-            plane = ((lines[..., :-1:2] + lines[..., 1::2]) / 2).swapaxes(axis, -1)
-    return sharpened(plane, factors)
-
-
-def sharpened(small: Array, factors: Sequence[int]) -> Array:
-    """Undo the blur (1, 6, 1) / 8 that doubling and then averaging pairs gives."""
-    for axis, factor in zip((-2, -1), factors, strict=True):
-        if factor > 1:
+            # Doubling and averaging blur by (1, 6, 1) / 8, of which these taps are the inverse.
             taps = (8**0.5 - 3) ** abs(np.arange(-4, 5))
-            small = ndimage.correlate1d(small, taps / taps.sum(), axis)
-    return small
+            pairs = (lines[..., :-1:2] + lines[..., 1::2]) / 2
+            plane = ndimage.correlate1d(pairs, taps / taps.sum()).swapaxes(axis, -1)
+    return plane
 
 
 def enlarged(

@@ -5,45 +5,39 @@ a lone pixel, and as part of a track, which disregards the two neighbors that ar
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
-from scipy import special
+from scipy import ndimage
 
 from .._arrays import box
 from .._arrays.images import Array
 from ..denoise._median import select_ranks
 from ..noise._channel import ChannelNoise
+from ..noise._map import Local
+from ..noise._speckle import Multiplicative
 
-NEVER = 1e9
+LEAST_SCORE = 1.25
 # Two neighbors differ by this many sigmas of the noise.
 _SIGMAS = math.sqrt(2)
 # Optics spread a real point over its neighbors, which hold at least about 1/this of its excess.
 _WINGS = 3.0
-_SCORES = 1.25 * 1.2 ** np.arange(48)
-# Scenes have sharp points too, whose number falls as this power of the score. In the sharpest
-# photographs of Set12, this share of the pixels is above 4.5 on one side: alone, and in tracks.
-_TAIL, _MOST_NATURAL = -3.0, np.array([6e-5, 3e-4])
-_CHANCE = 1e-5
-# The mean rise of outliers' neighbors is nil. That of points 1.2 pixels wide is twice this share.
-_MOST_WINGS = 0.04
-# The mean and sigma of a score under normal noise.
-_NOISE_SCORES = np.array([[-1.0, 0.83], [-0.33, 0.77]])
-# On BSD68, up to this many pixels are above 4.5 for each near miss: one that scores below 2.2.
-_NEAR_MISS, _PER_NEAR_MISS = 2.2, np.array([0.025, 0.125])
 # One pixel's spread is uncertain, so it is at least this many times the typical one nearby.
 _NEARBY = 1.3
+# With more, a noise that grows with the level is more likely a photograph's texture.
+_MOST_LOOKS = 40
 _ROUNDS = 2
 REACH = 6 * _ROUNDS
-# The threshold is where the scores are this many times as common as expected.
-_ODDS = 1.25
 
 
 @dataclass(frozen=True)
 class Scores:
-    """Those of the pixels at ``places`` that may matter: alone and in a track, as rows."""
+    """Those of the pixels at ``places`` that may matter: alone and in a track, as rows.
+
+    ``wings`` is the rise of a pixel's neighbors over its own, and ``goes_on`` tells if pixels like
+    it lie three steps away too, as on a long line.
+    """
 
     places: Array
     scores: Array
@@ -51,6 +45,7 @@ class Scores:
     beyond_noise: Array
     medians: Array
     wings: Array
+    goes_on: Array
 
 
 def _ring(ndim: int, distance: int) -> Array:
@@ -73,7 +68,21 @@ def _median_of_eight(rows: Array) -> Array:
     return _middle(rows.ravel(), rows.shape[1] * np.arange(8), rows.shape[1])[1]
 
 
-def score(values: Array, others: Array, noise: ChannelNoise, step: float) -> Scores:
+def _sigmas(noise: ChannelNoise, values: Array, median: Array, where: tuple[Array, ...]) -> Array:
+    own = values[where]
+    if isinstance(noise, Local):
+        return np.sqrt(noise.variance_at(values)[where])
+    # Halfway to the pixel's own level, which allows for the skew of shot noise and speckle.
+    levels = noise.normalize(np.array([median, (median + own) / 2], float))
+    sigmas = np.sqrt(noise.variance_at(levels).max(axis=0)) / noise.scale
+    # Under speckle, a bright point is a target.
+    is_radar = isinstance(noise, Multiplicative) and noise.looks < _MOST_LOOKS
+    return np.where(own > median, np.inf, sigmas) if is_radar else sigmas
+
+
+def score(
+    values: Array, others: Array, noise: ChannelNoise, step: float, missing: Array | None = None
+) -> Scores:
     """Score ``values`` against their neighbors in ``others``. ``step`` is that of the rounding."""
     near, far = _ring(values.ndim, 1), _ring(values.ndim, 2)
     radii = near.max(axis=0) + far.max(axis=0)
@@ -88,14 +97,14 @@ def score(values: Array, others: Array, noise: ChannelNoise, step: float) -> Sco
         (middle.strides[0], *strides * flat.itemsize),
     )
     excess = np.maximum(values - inside[2], inside[0] - values)
-    places = np.flatnonzero(excess > _SCORES[0] * np.maximum(inside[2] - inside[0], step))
+    places = np.flatnonzero(excess > LEAST_SCORE * np.maximum(inside[2] - inside[0], step))
     where = np.unravel_index(places, values.shape)
     at = sum(map(np.multiply, where, strides), radii @ strides - first)
     own, excess, median = values[where], excess[where], medians[at]
-    # Halfway to the pixel's own level, which allows for the skew of shot noise and speckle.
-    levels = noise.normalize(np.array([median, (median + own) / 2], float))
-    sigma = np.maximum(np.sqrt(noise.variance_at(levels).max(axis=0)) / noise.scale, step)
-    kept = excess > _SCORES[0] * _SIGMAS * sigma
+    sigma = np.maximum(_sigmas(noise, values, median, where), step)
+    kept = excess > LEAST_SCORE * _SIGMAS * sigma
+    if missing is not None:  # Stand-ins blur an edge, and leave real pixels beside them alone.
+        kept &= ~ndimage.maximum_filter(missing, 3)[where]
     places, at, own, excess, median, sigma = (
         x[kept] for x in (places, at, own, excess, median, sigma)
     )
@@ -104,6 +113,12 @@ def score(values: Array, others: Array, noise: ChannelNoise, step: float) -> Sco
     rise = median - _median_of_eight(flat[first + beyond])
     texture = np.maximum(high[at] - low[at], _WINGS * (abs(rise) - sigma))
     texture = np.maximum(texture, _NEARBY * _median_of_eight(high[beyond] - low[beyond]))
+    if values.ndim == 3:  # The cap of a ball is one voxel too, but goes on to one side.
+        depth = where[0][kept]
+        sides = [at - strides[0] * (depth > 0), at + strides[0] * (depth < len(values) - 1)]
+        wider = np.max(np.sign(own - median) * (medians[sides] - median), axis=0)
+        uneven = np.ptp(flat[first + np.array(sides)], axis=0) * np.all(sides != at, axis=0)
+        texture = np.maximum(texture, np.maximum(wider, uneven) - _SIGMAS * sigma)
     scale = np.maximum(texture, _SIGMAS * sigma).clip(1e-6 * abs(own - median))
     alone = np.maximum(own - around.max(axis=0), around.min(axis=0) - own)
     is_outermost = np.zeros(len(own), bool)  # A frame's last line is often darker, and is no track.
@@ -111,41 +126,11 @@ def score(values: Array, others: Array, noise: ChannelNoise, step: float) -> Sco
         is_outermost |= (place[kept] == 0) | (place[kept] == length - 1)
     scores = np.array([alone, np.where(is_outermost, alone, excess)]) / scale
     wings = np.clip(rise / (own - median), -0.3, 0.3)
-    return Scores(places, scores, own > median, excess > 3 * _SIGMAS * sigma, median, wings)
-
-
-def choose_thresholds(parts: Iterable[Scores], n_pixels: float) -> tuple[Array, bool]:
-    """The scores above which there are outliers, and whether that is beyond doubt.
-
-    The rows are for lone pixels and tracks, and the columns for dark and bright ones.
-    """
-    (counts, wings), near_misses = np.zeros((2, 2, 2, len(_SCORES))), 0
-    for part in parts:
-        for kind, side in np.ndindex(2, 2):
-            own = part.is_bright == side
-            bins = np.searchsorted(_SCORES, part.scores[kind, own])
-            counts[kind, side] += np.bincount(bins, None, len(_SCORES) + 1)[1:]
-            wings[kind, side] += np.bincount(bins, part.wings[own], len(_SCORES) + 1)[1:]
-        in_track = part.scores[1, part.beyond_noise]
-        near_misses += ((in_track > _SCORES[0]) & (in_track < _NEAR_MISS)).sum()
-    wingless = (counts - wings.clip(0) / (2 * _MOST_WINGS)).clip(0)
-    counts, wings, wingless = (
-        x[..., ::-1].cumsum(-1)[..., ::-1] for x in (counts, wings, wingless)
-    )
-    # A scene with sharp points has more that are nearly as sharp. A soft one has none.
-    natural = np.minimum(_PER_NEAR_MISS * (near_misses + 1), _MOST_NATURAL * n_pixels)
-    mean, sigma = _NOISE_SCORES.T[..., None]
-    expected = np.outer(natural, (_SCORES / 4.5) ** _TAIL)
-    expected = (expected + n_pixels * special.ndtr((mean - _SCORES) / sigma))[:, None]
-    is_sharp = wings < _MOST_WINGS * counts
-    chances = np.where(is_sharp, special.gammainc(np.maximum(counts, 1), 2 * expected), 1).min(
-        axis=2
-    )
-    best = _SCORES[(wingless - _ODDS * expected).argmax(axis=2)]
-    # Dark tracks alone are no proof, since print is made of them.
-    return np.where(chances < _CHANCE**0.5, best, NEVER), bool(
-        min(chances[0, 0], *chances[:, 1]) < _CHANCE
-    )
+    square = box.offsets(radii)
+    rim = square[abs(square).max(axis=1) == radii.max()] @ strides
+    goes_on = ((flat[first + at + rim[:, None]] - median) / (own - median) > 0.4).sum(axis=0) > 1
+    beyond_noise = excess > 3 * _SIGMAS * sigma
+    return Scores(places, scores, own > median, beyond_noise, median, wings, goes_on)
 
 
 def find_spikes(

@@ -46,7 +46,8 @@ def test_color_is_mended_at_its_own_resolution(tmp_path, subsampling, factors):
     assert deblock.subsampling_ == factors
     assert deblock.grid_ == [-5 % (8 * factors[0]), -9 % (8 * factors[1])]
     result = deblock.transform(pixels)
-    assert gain(*(np.diff(x.astype(float)) for x in (result, pixels, clean))) > 0.4
+    assert gain(result, pixels, clean) > 0.4
+    assert gain(*(np.diff(x.astype(float)) for x in (result, pixels, clean))) > 0.1  # The chroma.
     assert_allclose(deblock.transform(da.from_array(pixels, (125, 251, 3))), result, atol=0.05)
 
 

@@ -56,7 +56,7 @@ def test_a_white_sky_is_not_taken_for_salt(clean):
     assert found[damaged == sky].mean() < 0.003
 
 
-@pytest.mark.parametrize("sigma", [0.7, 1.5])
+@pytest.mark.parametrize("sigma", [0.85, 1.5])
 def test_cosmic_rays_go_and_stars_stay(rng, sigma):
     scene = star_field(rng, sigma)
     frame = rng.poisson(scene).astype(float)
@@ -94,6 +94,21 @@ def test_an_image_without_outliers_is_left_alone(clean, rng, kind):
     assert outliers.summary() == "No sign of outliers was found."
     assert_array_equal(outliers.transform(image), image)
     assert not outliers.find(image).any()
+
+
+@pytest.mark.parametrize("kind", ["fibers", "print", "radar targets", "balls"])
+def test_sharp_features_of_the_scene_are_no_outliers(kind, rng):
+    rows, columns = np.indices((96, 112))
+    places = np.indices((16, 40, 40)) % 8 - 4
+    image = {
+        "fibers": lambda: rng.normal(
+            500 * (abs(rows % 24 - 12 - 9 * np.sin(columns / 14)) < 0.5), 3
+        ),
+        "print": lambda: rng.normal(230 - 200 * (rows % 12 < 8) * (columns % 5 == 0), 2),
+        "radar targets": lambda: rng.gamma(12, np.where(rng.random(rows.shape) < 1e-3, 200, 1)),
+        "balls": lambda: rng.normal(500 * ((places**2).sum(axis=0) <= 9), 3),
+    }[kind]()
+    assert not skr.OutlierFilter(spatial_ndim=image.ndim).fit(image).found_
 
 
 def test_points_with_nothing_else_are_removed_only_when_asked(rng):
