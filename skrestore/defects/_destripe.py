@@ -17,12 +17,13 @@ from ._stripe_grid import (
 )
 
 LAGS = 1, 2, 4, 8
-# The next four were chosen on Set12, with offsets of sigma 3 and 10. Steps in a scene go together
-# along a line, so that this many bins are worth one independent measurement.
+# The next four were chosen on photographs with offsets of sigma 3 and 10. A scene's steps go
+# together along a line, so that this many bins are worth one independent measurement.
 _BINS_PER_SAMPLE = 5
 _N_ROUNDS = 5
 # The scene's slopes go together across lines too, which calls for a steeper cut than Wiener's.
 _SECOND_CUT = 0.6
+# The most power in an octave that is taken for stripes, as a multiple of what is expected.
 _MOST_POWER = 1.5
 _MOST_LOG_GAIN = 3.0
 

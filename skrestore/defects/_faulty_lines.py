@@ -13,7 +13,7 @@ from ._stripe_grid import BIN, binned, running_median
 _WIDEST = 4
 # Bins of a line that are judged together.
 _CELL = 4
-# Both sides of a fault are this many times the steps beside them. Brick's joints reach 2.
+# Both sides of a fault are this many times the steps beside them, which a blurred line is not.
 _SHARPNESS = 3.0
 # A larger share of the lines is a fence.
 _MOST_LINES = 0.08
@@ -26,7 +26,7 @@ def _votes(grid: Array) -> tuple[Array, int]:
     steps = np.pad(np.nan_to_num(np.diff(cells)), [(0, 0), (3, 3)])
     sizes = ndimage.uniform_filter1d(abs(steps), run, axis=0)
     rivals = np.maximum(sizes[:, 1:], sizes[:, :-1])
-    usual = 1.5 * running_median(sizes, 31, axis=1) + 1e-6
+    usual = 1.5 * running_median(np.sort(sizes, axis=0)[None, len(sizes) // 2], 31, axis=1) + 1e-6
     votes = np.zeros(cells.shape, bool)
     for width in range(1, min(_WIDEST, n_lines - 1) + 1):
         count = n_lines - width + 1
@@ -39,20 +39,27 @@ def _votes(grid: Array) -> tuple[Array, int]:
     return votes, run
 
 
-def has_faults(grid: Array, share: float = 0.75) -> bool:
-    """Whether a few lines of 128 pixels or more are faulty for this share of their length."""
+def _lasting(votes: Array, run: int) -> Array:
+    return ndimage.uniform_filter1d(votes.astype(float), run, axis=0, mode="constant") > 0.7
+
+
+def has_faults(grid: Array, partly: bool = False) -> bool:
+    """Whether a few lines of 128 pixels or more are faulty: mostly, or for a long stretch."""
     if len(grid) < 8 * _CELL:
         return False
-    # The outermost lines of a photograph are often a frame.
-    is_faulty = _votes(grid)[0].mean(axis=0)[8:-8] >= share
+    votes, run = _votes(grid)
+    is_faulty: Array = (
+        _lasting(votes, run + 2).sum(axis=0) > 0 if partly else votes.mean(axis=0) >= 0.75
+    )
+    is_faulty = is_faulty[8:-8]  # The outermost lines of a photograph are often a frame.
     return bool(0 < is_faulty.sum() <= max(_MOST_LINES * len(is_faulty), _WIDEST))
 
 
 def find_faults(grid: Array) -> tuple[Array, Array]:
     """The bins of the stretches that are faulty, and the lines that do not follow the scene."""
     votes, run = _votes(grid)
-    lasting = ndimage.uniform_filter1d(votes.astype(float), run, axis=0, mode="constant") > 0.7
-    faulty = ndimage.maximum_filter1d(lasting, run + 2, axis=0) | (votes.mean(axis=0) > 0.7)
+    faulty = ndimage.maximum_filter1d(_lasting(votes, run), run + 2, axis=0)
+    faulty |= votes.mean(axis=0) > 0.7
     rises = abs(np.diff(grid, axis=0))
     counts = (~np.isnan(rises)).sum(axis=0)
     motion = np.nansum(rises, axis=0) / np.maximum(counts, 1)

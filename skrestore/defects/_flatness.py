@@ -12,6 +12,8 @@ def clipped(values: Array, axes: Iterable[int]) -> Array:
     low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     at_limit = (values == low) | (values == high)
     result = at_limit
+    if np.count_nonzero(at_limit) < 3:
+        return np.zeros_like(at_limit)
     for axis in axes:
         lines, runs = at_limit.swapaxes(0, axis), np.zeros_like(at_limit).swapaxes(0, axis)
         middle = lines[:-2] & lines[1:-1] & lines[2:]

@@ -15,7 +15,7 @@ from ..noise._channel import Noises
 from ._base import DefectFilter
 from ._peaks import bins_apart
 from ._simulate import damaged
-from ._wave_search import LEAST_SIDE, find_waves
+from ._wave_search import LEAST_SIDES, find_waves
 from ._waves import SIDES, Wave, without_waves
 from ._windows import in_windows, middle, some_parts
 
@@ -65,8 +65,8 @@ class PeriodicNoiseFilter(DefectFilter):
     must not follow it, as it follows rows of text. A regular texture that fills the frame cannot
     be told from interference. The patterns of a color mosaic and of JPEG's blocks are left.
 
-    A wave needs about five periods within a window, and images need 16 pixels each way. Up to 32
-    waves are found in each channel.
+    A wave needs about five periods within a window, and `fit` needs 64 pixels each way, or 16 in a
+    volume. Up to 32 waves are found in each channel.
 
     Examples
     --------
@@ -134,7 +134,8 @@ class PeriodicNoiseFilter(DefectFilter):
 
 def _waves_in(images: Images, channel: int) -> list[Wave]:
     """Look in the middle of some images. The corners of a large one must bear it out."""
-    parts, side = some_parts(images, channel, images.ndim, LEAST_SIDE), SIDES[images.ndim]
+    parts = some_parts(images, channel, images.ndim, LEAST_SIDES[images.ndim])
+    side = SIDES[images.ndim]
     if not parts:
         return []
     largest = max(parts, key=lambda part: part.data.size)

@@ -41,45 +41,56 @@ def _significance(terms: Array) -> float:
     return _ratio(terms.sum(), math.sqrt(terms @ terms))
 
 
-def _agreement(profiles: Array, pairs: Array) -> tuple[float, float]:
+def _agreement(profiles: Array, pairs: Array, n_regions: int = 1) -> tuple[float, float]:
     """The correlation between paired ``(part, line)`` profiles, and its significance.
 
     It must be spread over many lines, which edges are not, and over many frequencies, which waves
-    are not. What repeats across the lines, as a fence or rows of text do, is first taken out.
+    are not. What repeats across the lines, as a fence or rows of text do, is first taken out. Of
+    ``n_regions`` each way, the least counts, unless that region is too rough or dark to show much.
     """
     n_lines = profiles.shape[1]
+    if _significance((pairs @ profiles * profiles).sum(axis=0)) < _N_ERRORS:
+        return 0.0, 0.0
     spectra = fft.rfft(np.sign(profiles) * np.sqrt(abs(profiles)), 2 * n_lines)
     likeness = fft.irfft((pairs @ spectra * spectra.conj()).real.sum(axis=0))[: n_lines // 2]
-    likeness[: max((likeness < 0).argmax(), 2)][1:] = 0
+    likeness[1 : max((likeness < 0).argmax(), 2)] = 0
     period, power = 1 + int(likeness[1:].argmax()), pairs @ (profiles != 0) * profiles**2
     if likeness[period] * n_lines > 0.5 * likeness[0] * (n_lines - period):
         profiles = profiles[:, period:] - profiles[:, :-period]
-        power = power[:, period:] + power[:, :-period]
-    shared = pairs @ profiles * profiles
-    phases = np.sign(fft.rfft(profiles))
+        # A pattern of the scene leaves traces, but odd and even lines are no such pattern.
+        own = pairs @ (profiles != 0) * profiles**2
+        power = own if period == 2 else power[:, period:] + power[:, :-period]
+    shared, phases = pairs @ profiles * profiles, np.sign(fft.rfft(profiles))
     by_frequency = (pairs @ phases * phases.conj()).real.sum(axis=0)
     significance = min(_significance(shared.sum(axis=0)), _significance(by_frequency))
-    return _ratio(shared.sum(), power.sum()), significance
+    rows, columns = (_parts(n_regions, length) for length in shared.shape)
+    shared, power = rows @ shared @ columns.T, rows @ power @ columns.T
+    is_telling = power > 0.2 * power.mean()
+    return float((shared[is_telling] / power[is_telling]).min(initial=1)), significance
 
 
 def evidence(grid: Array, streaks: bool = False) -> float:
-    """A lower bound on the correlation between distant parts of the lines, where the scene is flat.
+    """A lower bound on the correlation between parts of the same lines, where the scene is flat.
 
-    Stripes must agree between the halves of the frame; streaks, between parts 64 pixels apart.
+    Stripes must agree between the halves of the frame. Streaks need only agree between adjacent
+    parts, as much of a scene does, but they must do so all over the frame.
     """
     if len(grid) < _N_PARTS or grid.shape[1] < LEAST_SIDE:
         return 0.0
     n_parts = _n_parts(grid) if streaks else _N_PARTS
     apart = abs(np.subtract.outer(np.arange(n_parts), np.arange(n_parts)))
-    pairs = (apart == 2 if streaks else apart >= n_parts // 2).astype(float)
+    pairs = (apart == 1 if streaks else apart >= n_parts // 2).astype(float)
     parts, bounds = _parts(n_parts, len(grid)), [0.0]
     for lines in (grid, binned(grid.T, 3).T) if streaks else (grid,):
         bends, weights = flatness(lines[:, 2:] + lines[:, :-2] - 2 * lines[:, 1:-1], 1e-12)
-        bends *= weights
-        for scores in (bends * np.nan_to_num(lines[:, 1:-1]), bends)[: 2 - streaks]:
-            correlation, significance = _agreement((parts @ scores).astype(float), pairs)
-            if significance > _N_ERRORS:
-                bounds.append(correlation * (1 - _N_ERRORS / significance))
+        offsets = bends * weights
+        gains = offsets * np.nan_to_num(lines[:, 1:-1])
+        for scores in (gains,) if streaks else (gains, offsets):
+            profiles = (parts @ scores).astype(float)
+            correlation, significance = _agreement(profiles, pairs, 3 if streaks else 1)
+            if streaks and significance > _N_ERRORS:  # Motion blur gives no more than one part.
+                correlation = min(correlation, 2 * _agreement(profiles, 1.0 * (apart == 2))[0])
+            bounds.append(correlation * (1 - _N_ERRORS / max(significance, _N_ERRORS)))
     return max(bounds)
 
 
@@ -161,20 +172,23 @@ def _estimates(grid: Array, sigmas: Array, n_parts: int) -> Array:
     return np.where(seen, solve(grid.astype(float), 2 * sigmas, parts), np.nan)
 
 
-def leveled(grid: Array) -> Array:
-    """Without all that is constant along its lines."""
-    sigmas = 2 * _broad_prior([grid])
+def leveled(grid: Array, stripes: Stripes) -> Array:
+    """Without all that is constant along its lines, and of the kind that was measured."""
+    sigmas = (
+        2 * stripes["width"] ** 0.5 * np.array([stripes["offset"] + _ROUNDING, stripes["gain"]])
+    )
     offsets, gains = solve(grid.astype(float), sigmas, np.ones((1, len(grid))))
     return (grid - offsets) * np.exp(-gains)
 
 
 def span_of(grids: Sequence[Array]) -> float | None:
     """The pixels between independent estimates along a line, unless stripes last all the way."""
-    shared, sigmas = np.zeros((2, _N_PARTS - 2)), _broad_prior(grids) * [1, 0]
+    farthest = 3 * min(map(_n_parts, grids)) // 4
+    shared, sigmas = np.zeros((2, farthest)), _broad_prior(grids) * [1, 0]
     for grid in grids:
         offsets = _estimates(grid, sigmas, _n_parts(grid))[0]
         signs = np.nan_to_num(np.sign(offsets[:, 4:] + offsets[:, :-4] - 2 * offsets[:, 2:-2]))
-        for far in range(1, _N_PARTS - 1):
+        for far in range(1, farthest + 1):
             products = signs[far:] * signs[:-far]
             shared[:, far - 1] += products.sum(), abs(products).sum()
     likeness = np.sin(np.pi / 2 * shared[0] / np.maximum(shared[1], 1))  # The arcsine law.
@@ -218,9 +232,8 @@ def measure(grids: Sequence[Array], stripes: Stripes) -> Stripes:
         # Where a line has one level, the two kinds look alike and their estimates go together.
         both = _shared([f[0] + f[1] * scales[1] ** 0.5 for f in fields], LAGS[level])
         if stripes["span"] or both > 1.8 * total[level]:
-            is_gain = scales[1] * variogram[1, level] > total[level] * (
-                0.25 if stripes["span"] else 0.6
-            )
+            is_shadow = stripes["span"] or level  # In doubt these are gains, and others offsets.
+            is_gain = scales[1] * variogram[1, level] > total[level] * (0.25 if is_shadow else 0.6)
             is_relevant = np.array([not is_gain, is_gain])
         sigmas, width = np.sqrt(variogram[:, level]) * is_relevant, LAGS[level]
         if not (sigmas > _ROUNDING).any():

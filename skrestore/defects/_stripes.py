@@ -2,40 +2,25 @@
 
 import functools
 import math
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import ndimage
 
-from .._arrays.images import Array, Batch, Images, for_channels
+from .._arrays.images import Array, Images, for_channels
 from .._arrays.operation import Operation
 from .._parameters import Rules, boolean, instance_of, integer, number, optional, records
 from .._public import public
 from ..noise._channel import Noises
 from ._base import DefectFilter
 from ._destripe import Stripes, destriped
-from ._faulty_lines import find_faults, has_faults
 from ._simulate import damaged
-from ._stripe_grid import BIN, as_grid, orientation, slanted, straightened
+from ._stripe_grid import BIN, orientation, slanted, straightened
+from ._stripe_sample import WINDOW, Sample
 from ._stripe_search import (
-    LEAST_SIDE,
-    evidence,
     gap,
-    grids_at,
-    leveled,
-    likeliest_angle,
-    measure,
-    refined_angle,
-    span_of,
 )
-from ._windows import in_windows, middle, some_parts
-
-_WINDOW = 512
-# What fit reads of a slice: lines, and bins along them.
-_MOST_LINES, _MOST_BINS = 4096, 64
-# Above the most that `evidence` gave on 2,900 photographs, micrographs and pages without stripes.
-_STRIPE_BAR, _STREAK_BAR = 0.12, 0.25
+from ._windows import in_windows
 
 _ANGLE = number(-360, 360)
 _FAMILIES = records(
@@ -95,11 +80,14 @@ class StripeFilter(DefectFilter):
 
     The evidence is a lower confidence bound on the correlation between the steps in distant parts
     of the same lines. It must be spread over many lines and many frequencies, so an edge, a fence
-    or rows of text give none. A scene that is itself irregular lines from edge to edge, such as a
-    bar code, is taken for stripes. Slices need 32 pixels each way.
+    or rows of text give none. Streaks must show all over the frame, and last about 100 pixels. A
+    scene that is itself irregular lines from edge to edge, such as a bar code, is taken for
+    stripes. `fit` needs about 50 lines of at least 32 pixels.
 
     If a line up to 4 pixels wide stands out sharply for most of its length, all such lines are
     given the level of their neighbors, also partial ones, and dead lines are interpolated.
+
+    If there is interference too, remove that first, since it hides which places are flat.
 
     A volume is treated slice by slice, so pass sinograms as ``(slice, angle, detector)``.
 
@@ -132,7 +120,7 @@ class StripeFilter(DefectFilter):
         self.spatial_ndim, self.channel_axis, self.n_jobs = spatial_ndim, channel_axis, n_jobs
 
     def _fit(self, images: Images) -> None:
-        samples = [_Sample(images, channel) for channel in range(images.n_channels)]
+        samples = [Sample(images, channel) for channel in range(images.n_channels)]
         striped = [] if self.angle is None else [float(self.angle % 180)]
         for sample in samples if self.angle is None else ():
             striped += [a for a in sample.angles() if all(gap(a, known) > 5 for known in striped)]
@@ -168,80 +156,11 @@ class StripeFilter(DefectFilter):
     def _mend(self, noises: Noises) -> Operation:
         channels = [[*filter(_is_there, own)] for own in for_channels(self._stripes, len(noises))]
         menders = [functools.partial(destriped, families=own) if own else None for own in channels]
-        return in_windows(menders, (1, _WINDOW, _WINDOW)[-self.spatial_ndim :])
+        return in_windows(menders, (1, WINDOW, WINDOW)[-self.spatial_ndim :])
 
 
 def _is_there(stripes: Stripes) -> bool:
     return bool(stripes["offset"] or stripes["gain"] or stripes["faulty"])
-
-
-class _Sample:
-    """Some slices of one channel: their middles, and bins from the whole length of their lines."""
-
-    def __init__(self, images: Images, channel: int) -> None:
-        planes = some_parts(images, channel, 2, LEAST_SIDE)
-        crops = [
-            plane.read(tuple(middle(n, _WINDOW) for n in plane.data.shape)) for plane in planes
-        ]
-        whole = {angle: [_whole_lines(plane, angle) for plane in planes] for angle in (0.0, 90.0)}
-        sizes = [np.nansum(abs(each), dtype=float) / each.size for each in whole[90.0]]
-        self.unit = float(max(sizes, default=0)) or 1.0
-        self.crops = [self._scaled(crop) for crop in crops]
-        self.grids = {a: [as_grid(self._scaled(each)) for each in own] for a, own in whole.items()}
-
-    def _scaled(self, values: Array) -> Array:
-        return (values / np.float64(self.unit)).clip(-1e9, 1e9).astype(np.float32, order="C")
-
-    def angles(self) -> list[float]:
-        """Those at which the evidence is beyond what scenes give."""
-        if not self.crops:
-            return []
-        found = [a for a, grids in self.grids.items() if _mean_evidence(grids) > _STRIPE_BAR]
-        angle = likeliest_angle(self.crops)
-        # Half a degree off, streaks keep most of their evidence.
-        if angle not in found and self._streak_evidence(angle) > _STREAK_BAR / 2:
-            angle = refined_angle(self.crops, angle)
-            if self._streak_evidence(angle) > _STREAK_BAR:
-                return [angle, *(axis for axis in found if gap(axis, angle) > 5)]
-        return found
-
-    def _streak_evidence(self, angle: float) -> float:
-        return _mean_evidence(grids_at(self.crops, angle), streaks=True)
-
-    def stripes_at(self, angle: float, is_striped: bool) -> Stripes:
-        """Their statistics. Where stripes are known to run, any significant evidence will do."""
-        whole = self.grids.get(angle, [])
-        faulty = any(map(has_faults, whole))
-        stripes = Stripes(angle=angle, offset=0.0, gain=0.0, width=1, span=None, faulty=faulty)
-        if not is_striped:
-            return stripes
-        near = grids_at(self.crops, angle)
-        if faulty:
-            whole, near = (
-                [np.where(find_faults(g)[0], np.nan, g) for g in own] for own in (whole, near)
-            )
-        lasting, fading = _mean_evidence(whole or near), _mean_evidence(near, streaks=True)
-        if lasting > _STRIPE_BAR:  # What the constant part leaves must earn its own evidence.
-            fading *= _mean_evidence([*map(leveled, near)], streaks=True) > _STRIPE_BAR
-            stripes["faulty"] |= any(has_faults(leveled(grid), 1 / 3) for grid in whole)
-        if fading:
-            stripes["span"] = span_of(near)
-        if lasting or fading:
-            stripes = measure(near if stripes["span"] else whole or near, stripes)
-        return {**stripes, "offset": stripes["offset"] * self.unit}
-
-
-def _mean_evidence(grids: Sequence[Array], streaks: bool = False) -> float:
-    """Slices of one volume are alike, so they do not add to each other's significance."""
-    return sum(evidence(grid, streaks) for grid in grids) / max(len(grids), 1)
-
-
-def _whole_lines(plane: Batch, angle: float) -> Array:
-    """The rows or the columns, as columns; of long ones, evenly spread bins."""
-    length, n_lines = plane.data.shape if angle else plane.data.shape[::-1]
-    starts = np.linspace(0, length - BIN, min(length // BIN, _MOST_BINS)).astype(int)
-    along, across = (starts[:, None] + np.arange(BIN)).ravel(), middle(n_lines, _MOST_LINES)
-    return plane.read((along, across)) if angle else plane.read((across, along)).T
 
 
 @public

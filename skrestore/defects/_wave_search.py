@@ -11,10 +11,11 @@ from ._flatness import box_sums, clipped
 from ._peaks import RESOLUTION, Peak, Spectrum, bins_apart, candidates, steps_of
 from ._waves import MOST_TERMS, Wave, along_axes, carried, fit_waves, polynomials
 
-LEAST_SIDE = 16
+# By the number of axes. A smaller image too often shows nothing but cloth or a fence.
+LEAST_SIDES = {1: 64, 2: 64, 3: 16}
 _MOST_WAVES = 32
-# These bars lie between what simulated waves gave on Set12, and what the peaks of 2,900 images
-# without interference gave: cloth, brick, text and JPEG. See `_are_waves`.
+# These bars lie between what simulated waves gave on photographs, and what the peaks of 2,900
+# images without interference gave: cloth, brick, text and JPEG. See `_are_waves`.
 _LEAST_STEADINESS, _LEAST_EVIDENCE, _MOST_MODULATION, _MOST_BEATING = 0.35, 10.0, 0.15, 0.3
 
 
@@ -63,7 +64,7 @@ def _amplitudes(crop: Array, waves: Sequence[Wave]) -> tuple[Array, Array]:
 
 
 def _modulation(rests: Sequence[Array], peaks: Sequence[Peak]) -> Array:
-    """How far the roughness of the rest follows each peak, then its beats with the strongest."""
+    """How far the roughness of the rest follows each peak, then its beats and subharmonics."""
     roughness = []
     for rest in rests:
         filled, missing = rest.astype(np.float32), np.isnan(rest)
@@ -74,9 +75,11 @@ def _modulation(rests: Sequence[Array], peaks: Sequence[Peak]) -> Array:
     spectrum, level = Spectrum(roughness), np.mean(roughness) + 0.02 * peaks[0].amplitude
     frequencies = np.array([peak.frequency for peak in peaks])
     partners = np.concatenate([0 * frequencies[:1], frequencies[:4], -frequencies[:4]])
-    beats = ((frequencies[:, None] + partners) * spectrum.shape).round().astype(int)
-    bins = beats.reshape(-1, beats.shape[-1])
-    is_sharp = (spectrum.prominence(bins) > 4) & (abs(bins).max(axis=1) > 2)
+    related = [frequencies[:, None] + partners, frequencies[:, None] / np.arange(2, 7)[:, None]]
+    bins = (np.hstack(related) * spectrum.shape).round().astype(int).reshape(-1, rests[0].ndim)
+    # Any scene's roughness varies widely over a few periods, so those count for the peak alone.
+    least = np.where(np.arange(len(bins)) % (len(bins) // len(peaks)), 10, 0)
+    is_sharp = (spectrum.prominence(bins) > 4) & (abs(bins).max(axis=1) >= least)
     return (np.sqrt(spectrum.at(spectrum.power, bins)) * is_sharp / level).reshape(len(peaks), -1)
 
 

@@ -86,6 +86,22 @@ def test_faulty_lines_are_mended_and_the_others_kept(scene):
     assert_allclose(np.delete(result, faulty, 1), np.delete(scene, faulty, 1), atol=1e-9)
 
 
+def test_partial_stripe_is_mended_among_others(scene, striped):
+    striped[:110, 230] += 40
+    stripes = skr.StripeFilter().fit(striped)
+    assert stripes.summary().endswith("and a few faulty lines.")
+    assert rms((stripes.transform(striped) - scene)[:, 230]) < 5
+
+
+def test_odd_and_even_columns_do_not_hide_other_stripes(scene):
+    image = add_stripes(scene, 4, random_state=0) + 6 * (-1) ** np.arange(256)
+    assert rms(skr.StripeFilter().fit_transform(image) - scene) < 2
+
+
+def test_given_angle_still_needs_evidence(scene):
+    assert_array_equal(skr.StripeFilter(angle=30).fit_transform(scene), scene)
+
+
 def test_fence_and_wall_stay_while_stripes_go(rng):
     scene = rng.normal(100, 2, (192, 256))
     scene[80:, np.arange(256) % 12 < 3] += 50
@@ -97,7 +113,7 @@ def test_fence_and_wall_stay_while_stripes_go(rng):
 SCENES = {
     "photograph": lambda x, rng: x,
     "noise": lambda x, rng: rng.normal(x, 20),
-    "motion": lambda x, rng: ndimage.uniform_filter1d(rng.normal(x, 20), 25, axis=0),
+    "motion": lambda x, rng: ndimage.uniform_filter1d(rng.normal(x, 20), 55, axis=0),
     "brick": lambda x, rng: skimage.data.brick(),
     "page": lambda x, rng: skimage.data.page(),
     "wave": lambda x, rng: x + 20 * np.sin(0.7 * np.arange(256)),
