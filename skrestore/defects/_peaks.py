@@ -70,6 +70,12 @@ class Spectrum:
         around = np.sort(self.at(self.whitened, bins[:, None] + self.ring), axis=1)
         return self.at(self.whitened, bins) * math.log(10) / around[:, len(self.ring) * 9 // 10]
 
+    def _rises_above_stripes(self, place: Array) -> bool:
+        """Random stripes fill an axis of the spectrum, so a peak must stand out along each too."""
+        reach = np.r_[-24:-3, 4:25][:, None, None] * np.eye(len(place), dtype=int)
+        level = np.median(self.at(self.whitened, place + reach), axis=0).max() / math.log(2)
+        return bool(self.at(self.whitened, place) > 12 * level)
+
     def peaks(self) -> list[Peak]:
         """Those that are prominent, each at its center of power."""
         flat = self.whitened.ravel()
@@ -82,7 +88,7 @@ class Spectrum:
         bins, half = bins[:_MOST_PEAKS], np.array(self.shape) // 2
         peaks: list[Peak] = []
         for place, prominence in zip(bins, self.prominence(bins).tolist(), strict=True):
-            if prominence > _PROMINENCE:
+            if prominence > _PROMINENCE and self._rises_above_stripes(place):
                 top = float(self.at(self.power, place))
                 shares = (self.at(self.power, place + self.core) / top - 5 / prominence).clip(0)
                 to_mirror = (2 * place + self.core + half) % self.shape - half

@@ -93,7 +93,7 @@ def _are_waves(peaks: Sequence[Peak], amplitudes: Array, depths: Array) -> Array
     steadiness = np.quantile(amplitudes, 0.1, axis=1) / typical
     evidence = steadiness**4 * [peak.prominence for peak in peaks]
     is_present = (steadiness > _LEAST_STEADINESS) & (evidence > _LEAST_EVIDENCE)
-    is_scene = depths[:, 0] > _MOST_MODULATION * steadiness**4
+    is_scene = depths[:, 0] > _MOST_MODULATION * np.maximum(steadiness**4, 0.25)
     # The harmonics of a pattern in the scene beat with each other, at the pattern's frequency.
     bar = _MOST_MODULATION / 2 if (depths[:, 0] > _MOST_MODULATION).any() else _MOST_BEATING
     return is_present & ~is_scene & (depths[:, 1:].max(axis=1) < bar)

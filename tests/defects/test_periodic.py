@@ -78,6 +78,7 @@ def jpeg(clean, rng):
 SCENES = {
     "photograph": lambda x, rng: x,
     "noise": lambda x, rng: rng.normal(x, 20),
+    "stripes": lambda x, rng: rng.normal(x + rng.normal(0, 10, 256), 5),
     "cloth": cloth,
     "print": print_rows,
     "jpeg": jpeg,
