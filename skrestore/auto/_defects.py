@@ -16,12 +16,13 @@ from ..defects._periodic import PeriodicNoiseFilter
 from ..defects._stripes import StripeFilter
 from ..noise._model import NoiseModel
 
-# The reverse of the order in which a camera does the damage.
+# The reverse of the order in which a camera does the damage. Waves go before stripes, which are
+# measured in flat places, while a wave's peak shows through anything.
 FILTERS: tuple[type[DefectFilter], ...] = (
     JPEGArtifactFilter,
     OutlierFilter,
-    StripeFilter,
     PeriodicNoiseFilter,
+    StripeFilter,
 )
 # Of larger images, only parts are mended for the sake of measuring again.
 _MOST_PIXELS = 1 << 22

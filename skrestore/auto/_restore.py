@@ -67,7 +67,7 @@ def _names(skip: Any) -> list[str]:
 class AutoRestore(Restorer):
     """Measure the damage, choose the methods that undo it, check them, and restore.
 
-    It looks in turn for a color mosaic, JPEG compression, outliers, stripes, interference, noise
+    It looks in turn for a color mosaic, JPEG compression, outliers, interference, stripes, noise
     and blur, and measures again after each that it mends.
 
     A method whose result does not explain the image gives way to a safer one. Where the image

@@ -28,6 +28,8 @@ from ._fill import inpaint, inpainting_reach
 from ._fixed import check_frames, find_fixed, fixed_rule, mark_fixed
 
 _MOST_PIXELS = 1 << 20
+# A ground that bends over 8 pixels departs from its local mean by this share of its range.
+_GROUND_DETAIL = 0.06
 _NOTHING_ELSE = (
     "Only single pixels and thin lines stand out in the image. They may be outliers, or the scene "
     "itself if the optics do not spread it. OutlierFilter removes them."
@@ -272,4 +274,5 @@ def _is_featureless(plane: Array, noise: ChannelNoise) -> bool:
     radii = np.array([0] * (plane.ndim - 2) + [2] * min(plane.ndim, 2)).tolist()
     wide = box.trim(moving_median(box.pad(plane, radii), radii), radii)
     detail = wide - box.reflected_mean(wide, [2 * radius for radius in radii])
-    return bool(np.quantile(detail**2 - noise.variance_at(wide), 0.995) < 0)
+    allowed = np.sqrt(noise.variance_at(wide)) + _GROUND_DETAIL * np.ptp(wide)
+    return bool(np.mean(abs(detail) > allowed) < 0.005)

@@ -28,7 +28,7 @@ def wrecked(clean, rng):
 def test_each_defect_is_mended_in_turn_and_the_noise_is_measured_last(wrecked, clean, tmp_path):
     auto = skr.AutoRestore("fast").fit(wrecked)
     result = auto.transform(wrecked)
-    assert kinds(auto) == ["outliers", "stripes", "interference", "denoise"]
+    assert kinds(auto) == ["outliers", "interference", "stripes", "denoise"]
     assert auto.noise_variance_**0.5 == pytest.approx(6, rel=0.1)
     assert rms(result, clean) < 5
     for _, step in auto.pipeline_.steps[:-1]:
