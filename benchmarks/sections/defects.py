@@ -187,8 +187,8 @@ def false_alarms() -> Table:
     table = Table(
         "False alarms",
         "BSD68, FMD, PolyU and simulated star fields: as they are, and with plain noise. A cost is "
-        "the loss in dB against restore with every kind skipped, where the input has noise. PolyU's "
-        "files are JPEGs, so a step for that is no false alarm.",
+        "the loss in dB against restore with every kind skipped, where the input has noise. "
+        "PolyU's files are JPEGs, so a step for that is no false alarm.",
         ["Images", "No step added", "Target", "Greatest cost", "Target"],
     )
     added, costs = [], [0.0]
@@ -209,8 +209,8 @@ def false_alarms() -> Table:
 def cost_of_looking() -> Table:
     table = Table(
         "The cost of looking",
-        "What AutoRestore's fit takes beyond a fit with every kind skipped, in seconds on one core, "
-        "on a noisy photograph with no defect.",
+        "What AutoRestore's fit takes beyond a fit with every kind skipped, in seconds on one "
+        "core, on a noisy photograph with no defect.",
         ["Megapixels", "Seconds", "Per megapixel", "Target"],
     )
     for side in 512, 1024, 2048:

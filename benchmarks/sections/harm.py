@@ -12,8 +12,8 @@ from skimage.restoration import richardson_lucy
 
 import skrestore as skr
 
-# Constants were chosen on seeds below 60,000. After mending a find, draw from a new first seed.
-FIRST_SEED, N_DRAWS = int(os.environ.get("SKRESTORE_SEED", "60000")), 1000
+# Constants were chosen on seeds below 110,000. After mending a find, draw from a new first seed.
+FIRST_SEED, N_DRAWS = int(os.environ.get("SKRESTORE_SEED", "110000")), 1000
 SHOT = skr.PoissonGaussianNoise(1, 0)
 NAMED = skr.EdgeAdaptiveDeconvolution, skr.RichardsonLucy, skr.PlugAndPlayDeconvolution
 # The scene, its shape, its ground and peak in photons, and the target.
@@ -73,7 +73,8 @@ def search() -> Iterator[Table]:
         f"restore on {N_DRAWS} simulated images, from seed {FIRST_SEED} on; SKRESTORE_SEED sets "
         "another. Each draws a scene (a photograph, cells, filaments, stars, text, radar or a "
         "volume), a brightness, a size of 48 to 160 pixels, a type, blur, noise, and perhaps "
-        "saturation, a border, holes, hot pixels or JPEG. One PSF in ten is wrong.",
+        "saturation, a border, holes, hot pixels or JPEG. Two in five also have outliers, stripes, a "
+        "wave or uneven noise. One PSF in ten is wrong.",
         ["Measure", "Value", "Target"],
     )
     silent = int((gains[~warned] < -0.5).sum())

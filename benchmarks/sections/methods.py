@@ -30,7 +30,7 @@ WHITE_NOISE = {
     "LMSFilter": "A predictor that adapts, for comparison",
     "WienerFilter": "The result must be linear in the pixels",
     "MeanFilter": "A baseline",
-    "MedianFilter": "Hot pixels, before another method",
+    "MedianFilter": "A baseline that ignores outliers",
     "LeastSquaresPostFilter": "Another filter has blurred detail",
     "Fusion": "Denoisers that fail in different places; here Lee's and spectral subtraction",
     "FunctionDenoiser": "Another library's denoiser; here total variation",

@@ -177,7 +177,7 @@ class OutlierFilter(DefectFilter):
     def _fit(self, images: Images) -> None:
         noises = [noise.stronger(self.strength) for noise in self._noises(images.n_channels)]
         (sample, count), step = self._sample(images), self._step
-        pairs, scores, n_known = [], [], 1
+        pairs, holes, scores = [], [], []
         for batch in sample.batches:
             for plane, noise in zip(batch.data[0], noises_in(batch, noises), strict=True):
                 missing, whole = np.isnan(plane), _whole(plane)
@@ -185,15 +185,20 @@ class OutlierFilter(DefectFilter):
                 scores.append(
                     _spikes.score(whole, whole, noise, step, missing if missing.any() else None)
                 )
-                n_known += int(missing.size - missing.sum())
+                holes.append(missing)
+        n_known = max(sum(int(gone.size - gone.sum()) for gone in holes), 1)
         thresholds, is_certain = choose_thresholds(scores, n_known)
         self._thresholds: Array | None = None
         self._prior: _posterior.Prior | None = None
         if is_certain or (count and thresholds.min() < NEVER):
-            is_all_bright = not count and thresholds[:, 0].min() == NEVER
-            if is_all_bright and all(_is_featureless(*pair) for pair in pairs):
-                warn("outliers", _NOTHING_ELSE)
             finds = [(x, *_spikes.find_spikes(x, noise, step, thresholds)) for x, noise in pairs]
+            if not count and thresholds[:, 0].min() == NEVER:
+                rests = (
+                    _whole(np.where(gone, np.nan, own[2]))
+                    for gone, own in zip(holes, finds, strict=True)
+                )
+                if all(map(_is_featureless, rests, (noise for _, noise in pairs))):
+                    warn("outliers", _NOTHING_ELSE)
             self._thresholds, self._prior = thresholds, _posterior.measure_prior(finds, n_known)
             count += sum(
                 int(_posterior.likely_outliers(*own, self._prior, step).sum()) for own in finds
