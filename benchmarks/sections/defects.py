@@ -41,8 +41,8 @@ DAMAGE = {
 }
 
 
-def crops() -> list[np.ndarray]:
-    return [image[40:296, 40:296] for image in load("bsd68/*.png")[1::6]]
+def crops(step: int = 6) -> list[np.ndarray]:
+    return [image[40:296, 40:296] for image in load("bsd68/*.png")[1 % step :: step]]
 
 
 def tuned_peer(image: np.ndarray, clean: np.ndarray) -> np.ndarray:
@@ -86,10 +86,11 @@ def scratches(rng: np.random.Generator) -> np.ndarray:
 def inpainting() -> Iterator[Table | Contest]:
     table = Table(
         "Inpainting",
-        "On the same crops, beside scikit-image's inpaint_biharmonic. Times include fit.",
+        "On 256 × 256 crops of 34 images of BSD68, beside scikit-image's inpaint_biharmonic. "
+        "Times include fit.",
         ["Missing", "Inpainter, dB", "Peer, dB", "Lead", "Inpainter, s/Mpx", "Peer, s/Mpx", "Time"],
     )
-    clean, rng = crops(), np.random.default_rng(0)
+    clean, rng = crops(1), np.random.default_rng(0)
     holes = {"Half the pixels": lambda rng: rng.random((256, 256)) < 0.5, "Scratches": scratches}
     for name, make in holes.items():
         masks = [make(rng) for _ in clean]

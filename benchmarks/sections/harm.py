@@ -73,8 +73,8 @@ def search() -> Iterator[Table]:
         f"restore on {N_DRAWS} simulated images, from seed {FIRST_SEED} on; SKRESTORE_SEED sets "
         "another. Each draws a scene (a photograph, cells, filaments, stars, text, radar or a "
         "volume), a brightness, a size of 48 to 160 pixels, a type, blur, noise, and perhaps "
-        "saturation, a border, holes, hot pixels or JPEG. Two in five also have outliers, stripes, a "
-        "wave or uneven noise. One PSF in ten is wrong.",
+        "saturation, a border, holes, hot pixels or JPEG. Two in five also have outliers, "
+        "stripes, a wave or uneven noise. One PSF in ten is wrong.",
         ["Measure", "Value", "Target"],
     )
     silent = int((gains[~warned] < -0.5).sum())

@@ -25,7 +25,7 @@ from ..deblur._edge_adaptive import EdgeAdaptiveDeconvolution
 from ..deblur._plug_and_play import PlugAndPlayDeconvolution
 from ..deblur._richardson_lucy import RichardsonLucy
 from ..deblur._wiener import WienerDeconvolution
-from ..defects._mosaic import MosaicFilter, as_planes, is_mosaic, psf_of_planes
+from ..defects._mosaic import MosaicFilter, as_planes, is_misread, is_mosaic, psf_of_planes
 from ..denoise._lee import LeeFilter
 from ..denoise._nonlocal import NonLocalFilter
 from ..denoise._sliding_dct import SlidingDCTFilter
@@ -206,7 +206,9 @@ class AutoRestore(Restorer):
         self.defects_["mosaic"] = "A color mosaic. Restored as its four planes."
         planes, own = as_planes(images), copy.copy(self)
         own.channel_axis = -1
-        if getattr(self.noise, "patch", None) is not None:  # Its place is in the whole frame.
+        # A patch has its place in the whole frame.
+        has_patch = getattr(self.noise, "patch", None) is not None
+        if has_patch or is_misread(own._fit_noise(planes), self.noise_):
             own.noise = self.noise_
         if isinstance(psf, BlurModel) and not open_fields(psf):
             psf = filled(psf, images.ndim).psf_

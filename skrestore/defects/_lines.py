@@ -34,11 +34,15 @@ def _votes(lines: Array, floor: float) -> tuple[Array, Array]:
     excess = _beyond(lines, before, after)
     # A real line has wings, or parts two unlike sides.
     texture = np.maximum(abs(before - after), abs(before + after - outer[0] - outer[1]))
-    is_stuck = sides(is_level, 0)[0] & (_beyond(lines, *sides(padded, _WIDEST)) > floor)
+    furthest = np.maximum(
+        np.maximum(excess, _beyond(lines, *outer)), _beyond(lines, *sides(padded, _WIDEST))
+    )
+    is_stuck = sides(is_level, 0)[0] & (furthest > floor)
     # In a drawing, all is level and every line is sharp.
     is_measured = ~np.logical_and(*sides(is_level, _WIDEST))
-    votes = is_measured & (is_stuck | (excess > np.maximum(1.5 * texture, floor)))
-    votes[..., :: max(count - 1, 1), :] = False
+    is_apart = excess > np.maximum(1.5 * texture, floor)
+    is_apart[..., :: max(count - 1, 1), :] = False  # The frame's last line has one side only.
+    votes = is_measured & (is_stuck | is_apart)
     return votes, np.where(lines > before, 1, -1) * excess.clip(0)
 
 

@@ -16,6 +16,8 @@ from .._public import public
 from ..base import Restorer
 from ..denoise._sliding_dct import SlidingDCTFilter
 from ..noise._channel import Noises
+from ..noise._estimate import fit_noise
+from ..noise._model import NoiseModel
 from ..noise._sampling import gather
 
 _PHASES = (0, 0), (0, 1), (1, 0), (1, 1)
@@ -89,6 +91,12 @@ class MosaicFilter(Restorer):
         member = SlidingDCTFilter() if self.estimator is None else clone(self.estimator)
         member.set_params(spatial_ndim=images.ndim, channel_axis=-1, n_jobs=self.n_jobs)
         self.estimator_ = member.fit(as_planes(images))
+        params = member.get_params(deep=False)
+        is_measured = params.get("noise", "") is None and params.get("noise_variance") is None
+        if is_measured and is_misread(
+            member.noise_, pooled := fit_noise(images, skip=["nonuniform"])
+        ):
+            member.set_params(noise=pooled).fit(as_planes(images))
 
     def _operation(self, noises: Noises) -> Operation:
         member = self.estimator_.operation(len(_PHASES) * len(noises))
@@ -165,6 +173,11 @@ def is_mosaic(images: Images) -> bool:
         ratios.append(power[:, u, v] / (np.mean(beside, axis=0) + 1e-9 * power.max(axis=(1, 2))))
     checker, down, across = ratios
     return bool(np.median(np.maximum(checker, np.minimum(down, across))) > _LEAST_RATIO**2)
+
+
+def is_misread(of_planes: NoiseModel, of_frame: NoiseModel) -> bool:
+    """Whether the planes' shared texture was taken for noise. A sensor's own noise is white."""
+    return isinstance(of_frame.correlation, str) and not isinstance(of_planes.correlation, str)
 
 
 def psf_of_planes(psf: Array) -> Array:

@@ -279,5 +279,5 @@ def _is_featureless(plane: Array, noise: ChannelNoise) -> bool:
     radii = np.array([0] * (plane.ndim - 2) + [2] * min(plane.ndim, 2)).tolist()
     wide = box.trim(moving_median(box.pad(plane, radii), radii), radii)
     detail = wide - box.reflected_mean(wide, [2 * radius for radius in radii])
-    allowed = np.sqrt(noise.variance_at(wide)) + _GROUND_DETAIL * np.ptp(wide)
-    return bool(np.mean(abs(detail) > allowed) < 0.005)
+    allowed = 2 * np.sqrt(noise.variance_at(wide)) + _GROUND_DETAIL * np.ptp(wide)
+    return bool((abs(detail) <= allowed).all())

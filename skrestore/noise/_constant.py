@@ -57,7 +57,8 @@ def _find_border(images: Images) -> Border | None:
     values, counts = np.unique(starts[~np.isnan(starts).any(axis=1)], axis=0, return_counts=True)
     if counts.max(initial=0) < _FEWEST_ENDS:
         return None
-    levels, beyond, n_between, n_again = values[counts.argmax()][:, None], [], 0, 0
+    levels, beyond = values[counts.argmax()][:, None], []
+    n_outer = n_between = n_again = 0
     for group in lines:
         equal = (group == levels).all(axis=1)
         lengths = equal.argmin(axis=1)
@@ -65,12 +66,15 @@ def _find_border(images: Images) -> Border | None:
         places = lengths[ends, None, None] + np.arange(_DEPTH)
         beyond.append(np.take_along_axis(group[ends], places, axis=2) - levels)
         outer = lengths[ends].sum() + equal[ends, ::-1].argmin(axis=1).sum()
+        n_outer += outer
         n_between += equal[ends].size - outer
         n_again += equal[ends].sum() - outer
     gaps = np.concatenate(beyond)
     gaps = gaps[~np.isnan(gaps).any(axis=(1, 2))]
     returns = (gaps == 0).all(axis=1)
     if len(gaps) < _FEWEST_ENDS or max(returns.mean(), n_again / n_between) > _MOST_AGAIN:
+        return None
+    if n_again > n_outer / 2:  # Dead lines, of which one happens to be the frame's last.
         return None
     first, second = np.median(abs(gaps[..., :2]).sum(axis=1), axis=0)
     steps = np.median(abs(np.diff(gaps[..., 1:])).sum(axis=1))

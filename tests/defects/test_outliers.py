@@ -70,6 +70,14 @@ def test_cosmic_rays_go_and_stars_stay(rng, sigma):
     assert not found[(scene > 300) & ~ndimage.maximum_filter(hits > 0, 3)].any()
 
 
+def test_dead_lines_are_found_side_by_side_and_on_the_edge(clean, rng):
+    frame, columns = rng.normal(clean, 5), [16, 100, 101, 140, 143, 255]
+    frame[:, columns] = 300
+    found = skr.OutlierFilter().fit(frame).find(frame)
+    assert found[:, columns].all()
+    assert found.mean() < 0.03
+
+
 def test_a_weak_row_is_found_but_stripes_on_all_rows_are_not(rng):
     scene = 100 + 300 * ndimage.gaussian_filter(rng.normal(size=(128, 160)), 6)
     frame = rng.normal(scene, 1)
