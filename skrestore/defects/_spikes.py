@@ -44,6 +44,7 @@ class Scores:
     is_bright: Array
     beyond_noise: Array
     medians: Array
+    sizes: Array
     wings: Array
     goes_on: Array
 
@@ -130,7 +131,9 @@ def score(
     rim = square[abs(square).max(axis=1) == radii.max()] @ strides
     goes_on = ((flat[first + at + rim[:, None]] - median) / (own - median) > 0.4).sum(axis=0) > 1
     beyond_noise = excess > 3 * _SIGMAS * sigma
-    return Scores(places, scores, own > median, beyond_noise, median, wings, goes_on)
+    return Scores(
+        places, scores, own > median, beyond_noise, median, abs(own - median), wings, goes_on
+    )
 
 
 def find_spikes(
