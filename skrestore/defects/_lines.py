@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays import box
-from .._arrays.images import Array
+from .._arrays.images import Array, Images
 
 _WINDOW, _WIDEST = 32, 3
 REACH = 3 * _WINDOW
@@ -44,6 +44,16 @@ def _votes(lines: Array, floor: float) -> tuple[Array, Array]:
     is_apart[..., :: max(count - 1, 1), :] = False  # The frame's last line has one side only.
     votes = is_measured & (is_stuck | is_apart)
     return votes, np.where(lines > before, 1, -1) * excess.clip(0)
+
+
+def whole_lines(images: Images, axis: int, most: int) -> list[Array]:
+    """Some pixels of every line of the first image, if parts of ``most`` pixels would miss some."""
+    batch = images.batches[0]
+    if images.n_pixels <= most or batch.is_lazy:
+        return []
+    spans = [slice(None, None, n // 4 + 1) for n in batch.shape[:-2]] + [slice(None)] * 2
+    spans[axis] = slice(None, None, max(batch.shape[axis] // _MOST_VOTERS, 1))
+    return list(batch.read((0, slice(None), *spans)))
 
 
 def weigh_lines(planes: Sequence[Array], axis: int, step: float) -> tuple[int, float]:

@@ -159,7 +159,8 @@ class OutlierFilter(DefectFilter):
         self._stuck = [{"level": level, "share": share} for level, share in levels.items()]
         self._lines = []
         for axis in (-2, -1) if images.ndim > 1 else ():
-            count, floor = _lines.weigh_lines(planes, axis, step)
+            samples = planes, _lines.whole_lines(images, axis, _MOST_PIXELS)
+            count, floor = max(_lines.weigh_lines(sample, axis, step) for sample in samples)
             self._lines += [{"axis": axis, "count": count, "floor": floor}] * (count > 0)
         return super()._fit_noise(self._sample(images)[0] if self._stuck else images)
 
@@ -206,7 +207,7 @@ class OutlierFilter(DefectFilter):
         self.share_ = min(count / n_known, 1.0)
         self.bad_pixels_ = find_fixed(images, noises, step)
         self._frame_shape = list(images.batches[0].shape)
-        self.found_ = bool(count or len(self.bad_pixels_))
+        self.found_ = bool(count or self._lines or len(self.bad_pixels_))
 
     def _describe(self) -> str:
         kinds = [f"{100 * own['share']:.2g}% stuck at {own['level']:g}" for own in self._stuck]
@@ -218,7 +219,8 @@ class OutlierFilter(DefectFilter):
             kinds.append(f"{' and '.join(sides)} spikes")
         if count := len(self.bad_pixels_):
             kinds.append(f"{count} fixed bad pixel{'s' * (count > 1)}")
-        return f"Outliers in {100 * self.share_:.2g}% of the pixels: {', '.join(kinds)}."
+        extent = f" in {100 * self.share_:.2g}% of the pixels" if self.share_ else ""
+        return f"Outliers{extent}: {', '.join(kinds)}."
 
     def _plain_outliers(self, plane: Array) -> Array:
         """Those that are found without the noise."""

@@ -78,6 +78,13 @@ def test_dead_lines_are_found_side_by_side_and_on_the_edge(clean, rng):
     assert found.mean() < 0.03
 
 
+@pytest.mark.slow
+def test_one_dead_column_is_found_anywhere_in_a_large_frame(rng):
+    frame = rng.normal(100, 5, (600, 9000)).astype("f4")
+    frame[:, 8990] = 0  # The parts that fit reads end before this.
+    assert "1 bad column" in skr.OutlierFilter().fit(frame).summary()
+
+
 def test_a_weak_row_is_found_but_stripes_on_all_rows_are_not(rng):
     scene = 100 + 300 * ndimage.gaussian_filter(rng.normal(size=(128, 160)), 6)
     frame = rng.normal(scene, 1)
