@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays import box
 from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
 from .._arrays.operation import Operation, Tile, join_channels
@@ -16,24 +15,18 @@ from .._arrays.runner import run_on_images
 from .._arrays.threads import thread_count
 from .._parameters import Rules, each, finite_array, instance_of, integer, number, optional, records
 from .._warnings import warn
-from ..denoise._median import moving_median
-from ..noise._channel import ChannelNoise, Noises, noises_in
+from ..noise._channel import Noises, noises_in
 from ..noise._constant import sparing
 from ..noise._model import NoiseModel
 from ..noise._rounding import lattice_step
 from . import _lines, _posterior, _spikes, _stuck
 from ._base import DefectFilter
 from ._census import NEVER, choose_thresholds
+from ._doubt import NOTHING_ELSE, may_be_the_scene
 from ._fill import inpaint, inpainting_reach
 from ._fixed import check_frames, find_fixed, fixed_rule, mark_fixed
 
 _MOST_PIXELS = 1 << 20
-# A ground that bends over 8 pixels departs from its local mean by this share of its range.
-_GROUND_DETAIL = 0.06
-_NOTHING_ELSE = (
-    "Only single pixels and thin lines stand out in the image. They may be outliers, or the scene "
-    "itself if the optics do not spread it. OutlierFilter removes them."
-)
 
 
 def _thresholds_rule(name: str, value: Any) -> None:
@@ -193,13 +186,9 @@ class OutlierFilter(DefectFilter):
         self._prior: _posterior.Prior | None = None
         if is_certain or (count and thresholds.min() < NEVER):
             finds = [(x, *_spikes.find_spikes(x, noise, step, thresholds)) for x, noise in pairs]
-            if not count and thresholds[:, 0].min() == NEVER:
-                rests = (
-                    _whole(np.where(gone, np.nan, own[2]))
-                    for gone, own in zip(holes, finds, strict=True)
-                )
-                if all(map(_is_featureless, rests, (noise for _, noise in pairs))):
-                    warn("outliers", _NOTHING_ELSE)
+            is_all_bright = not count and thresholds[:, 0].min() == NEVER
+            if is_all_bright and may_be_the_scene(finds, holes, [noise for _, noise in pairs]):
+                warn("outliers", NOTHING_ELSE)
             self._thresholds, self._prior = thresholds, _posterior.measure_prior(finds, n_known)
             count += sum(
                 int(_posterior.likely_outliers(*own, self._prior, step).sum()) for own in finds
@@ -274,12 +263,3 @@ def _marked(plane: Array, found: Array, origin: Sequence[int]) -> Array:
 def _filled(plane: Array, found: Array, origin: Sequence[int]) -> Array:
     is_some = found.any() and not found.all()
     return inpaint(_marked(plane, found, origin), origin) if is_some else plane
-
-
-def _is_featureless(plane: Array, noise: ChannelNoise) -> bool:
-    """Whether it holds nothing but a smooth ground, once what is thinner than 3 pixels is gone."""
-    radii = np.array([0] * (plane.ndim - 2) + [2] * min(plane.ndim, 2)).tolist()
-    wide = box.trim(moving_median(box.pad(plane, radii), radii), radii)
-    detail = wide - box.reflected_mean(wide, [2 * radius for radius in radii])
-    allowed = 2 * np.sqrt(noise.variance_at(wide)) + _GROUND_DETAIL * np.ptp(wide)
-    return bool((abs(detail) <= allowed).all())

@@ -135,6 +135,11 @@ def test_points_with_nothing_else_are_removed_only_when_asked(rng):
     assert auto.transform(frame).max() > 0.9 * frame.max()
 
 
+def test_hot_pixels_are_mended_on_a_scene_that_hardly_shows(clean, rng):
+    frame = add_outliers(rng.normal(clean[:128, :128], 60), 0.003, kind="hot", random_state=0)
+    assert "outliers" in skr.AutoRestore("fast", False).fit(frame).pipeline_.named_steps
+
+
 def test_several_frames_reveal_bad_pixels_that_one_hides(clean, rng):
     frames = np.array([np.roll(clean[:80, :96], 9 * n, axis=1) for n in range(25)])
     frames = rng.normal(frames / 4, 10)

@@ -9,7 +9,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
@@ -23,6 +23,7 @@ BLUR = {"psf": skr.GaussianBlur(sigma=0.8)}
 # Classes that are not here take their defaults. A word after the name makes a further fixture.
 ARGUMENTS = {
     "AutoRestore-deblurring": {**BLUR, "effort": "fast"},
+    "AutoRestore-spoiled": {"effort": "fast", "deblur": False},
     "DefocusBlur": {"radius": 2.0},
     "EdgeAdaptiveDeconvolution": BLUR,
     "EdgeAdaptiveDeconvolution-edges": {**BLUR, "edges": abs(np.indices((20, 24))[1] - 11) < 3},
@@ -32,6 +33,7 @@ ARGUMENTS = {
     "GaussianNoise": {"patch": np.s_[:16, :16]},
     "InverseFilter": BLUR,
     "IterativeDeconvolution": BLUR,
+    "JPEGArtifactFilter-blocky": {},
     "MeasuredBlur": {"source": "edge"},
     "MotionBlur": {"length": 5.0, "angle": 30.0},
     "NonLocalFilter-color": {"noise": skr.GaussianNoise(100, correlation=[[0.4, 1, 0.4]])},
@@ -66,6 +68,17 @@ def image_for(name, side, seed):
         clean = np.dstack([clean] * 3)
     shape = (4, *clean.shape) if name in ("FrameAverage", "TemporalFilter") else clean.shape
     noisy = clean + np.sqrt(clean) * np.random.RandomState(seed).standard_normal(shape)
+    if name.endswith("-spoiled"):  # Each kind of defect that one chain can hold.
+        rows, columns = np.indices(shape)
+        state = np.random.RandomState(seed)
+        noisy += 20 * np.sin(0.9 * rows + 0.6 * columns) + state.normal(0, 15, (side, 1))
+        noisy += (state.random_sample(shape) < 0.01) * state.uniform(500, 900, shape)
+    if name.endswith("-blocky"):
+        blocks = noisy[: side // 8 * 8, : side // 8 * 8].reshape(side // 8, 8, -1, 8)
+        spectra = 25 * np.round(fft.dctn(blocks, axes=(1, 3), norm="ortho") / 25)
+        blocks = fft.idctn(spectra, axes=(1, 3), norm="ortho")
+        noisy[: side // 8 * 8, : side // 8 * 8] = blocks.reshape(side // 8 * 8, -1)
+        return noisy.round()
     return noisy.clip(max=180) if name.endswith("-clipped") else noisy
 
 
