@@ -14,8 +14,8 @@ NOTHING_ELSE = (
     "Only single pixels and thin lines stand out in the image. They may be outliers, or the scene "
     "itself if the optics do not spread it. OutlierFilter removes them."
 )
-# A ground that bends over 8 pixels departs from its local mean by this share of its range.
-_GROUND_DETAIL = 0.08
+# A nebula departs from its local mean by up to this share of its range, and an edge by twice that.
+_GROUND_DETAIL = 0.15
 # The upper quartile of stars' fluxes is more than this many times the lower.
 _STAR_LIKE = 4.0
 
@@ -33,7 +33,7 @@ def may_be_the_scene(
     is_star_like = len(sizes) and np.quantile(sizes, 0.75) > _STAR_LIKE * np.quantile(sizes, 0.25)
     for (_, _, rest), missing, noise in zip(finds, holes, noises, strict=True):
         # A point beside a hole must not spread into it.
-        fill_missing(capped := np.where(missing, np.nan, rest.clip(max=np.quantile(rest, 0.9))))
+        fill_missing(capped := np.where(missing, np.nan, rest.clip(max=np.quantile(rest, 0.99))))
         rest = np.where(missing, capped, rest)
         radii = np.array([0] * (rest.ndim - 2) + [2] * min(rest.ndim, 2))
         wide = box.trim(

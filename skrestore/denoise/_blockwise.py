@@ -79,7 +79,7 @@ class BlockwiseDenoiser(Denoiser):
 
         sigmas = [noise.variance**0.5 for noise in noises]
         each = apart([under([Additive(1.0, correlation=n.correlation)]) for n in noises], sigmas)
-        if basis is None or len(noises) != len(basis):
+        if basis is None or len(noises) != len(basis) or not all(sigmas):
             return each
         return jointly(under(fitted), basis, sigmas, otherwise=each)
 
