@@ -47,5 +47,6 @@ def warn_of_misfit(
             "psf",
             "The image holds detail that this PSF would have removed, and deconvolution would "
             "ring. The PSF is too wide or is another image's: check its pixel size. If the image "
-            "has dead lines or other defects, mask them.",
+            "has dead lines or other defects, mask them. If its noise is correlated, measure "
+            "that on a flat patch.",
         )

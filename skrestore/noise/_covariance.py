@@ -35,6 +35,12 @@ _LEAST_GAIN = 0.1
 _PRICE_OF_RAISING, _GAIN_PER_KURTOSIS, _USUAL_KURTOSIS = 150.0, 0.5, 3.1
 # The same for the evenness of grass and gravel. Blur makes a texture as even as noise.
 _LEAST_EVENNESS = {"sharp": -0.05, "soft": 0.03, "blurred": 0.1}
+# In a soft scene, it must also grow with the log of the variance that is claimed.
+# On small crops, correlated noise mostly gives 0.15 to 0.4 for each unit, and texture less.
+# Deconvolution amplifies a noise that is missed, so this is not asked under a known blur.
+_EVENNESS_PER_STAKE = 0.125
+# The blocks of an image 100 pixels wide. Texture rarely fills a larger one, and less is asked.
+_FEW_BLOCKS = 600
 # In a sharp scene, the finest detail differs between blocks by more than this. Noise gives 2.3.
 _SHARP = 5.0
 # Speckle and a camera's processed noise are uneven too. Their variance is up to this many times
@@ -158,8 +164,10 @@ def _is_noise(climb: Climb, white: Climb, is_shared: bool, may_be_smooth: bool) 
     finest = white.mixture.power[:, high_band(white.blocks.shape)[1:]].mean(axis=1) / white.noise
     least, most = np.quantile(finest, [0.1, 0.9])
     is_sharp = most > _SHARP * least and not is_shared
-    is_even = (
-        evenness > _LEAST_EVENNESS["blurred" if may_be_smooth else "sharp" if is_sharp else "soft"]
+    scene = "blurred" if may_be_smooth else "sharp" if is_sharp else "soft"
+    stake = np.log(ratio) * min(_FEW_BLOCKS / len(white.chosen), 1)
+    is_even = evenness > _LEAST_EVENNESS[scene] and (
+        scene != "soft" or evenness > _EVENNESS_PER_STAKE * stake
     )
     gains_enough = gain + min(evenness, 0) > _LEAST_GAIN + PRICE / len(ratios) + _doubt(
         climb, ratio

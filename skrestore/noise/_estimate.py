@@ -13,7 +13,7 @@ from .._parameters import boolean
 from .._public import public
 from ._channel import Noises
 from ._clipped import ClippedNoise
-from ._curve import PRICE, Form, constant, line, speckle, table
+from ._curve import PRICE, Form, Readings, constant, line, speckle, table
 from ._fields import filled
 from ._gaussian import GaussianNoise
 from ._limits import as_clipped, as_rician, bounded_cost
@@ -36,6 +36,8 @@ _NAMED: dict[str, Callable[[], NoiseModel]] = {
 }
 # By their names in ``skip``.
 _BOUNDED = {"clipping": (ClippedNoise, as_clipped), "rician": (RicianNoise, as_rician)}
+# Flat ground leaves a reading a doubt of up to 0.3, and the edges of print 0.4 or more.
+_MOST_DOUBT = 0.35
 
 
 @public
@@ -157,7 +159,9 @@ def _choose(statistics: NoiseStatistics, skip: Collection[str]) -> NoiseModel:
         costs[_NAMED["speckle"]] = total(speckle)
     # Neither of the others can cost less than the price of two parameters.
     if has_levels and min(costs.values()) > 2 * PRICE * len(noisy):
-        costs |= {PoissonGaussianNoise: total(line), TabulatedNoise: total(table)}
+        costs[PoissonGaussianNoise] = total(line)
+        if any(_shows_a_bend(statistics.climb(channel).readings) for channel in noisy):
+            costs[TabulatedNoise] = total(table)
     for name, (model, suppose) in _BOUNDED.items():
         # At a single level, a magnitude is no different from speckle.
         is_tried = name not in skip and (has_levels or model is ClippedNoise)
@@ -176,6 +180,11 @@ def _choose(statistics: NoiseStatistics, skip: Collection[str]) -> NoiseModel:
     if is_unread and total(partial(line, variance=0.0)) < costs[best] + PRICE * len(noisy):
         return PoissonGaussianNoise(variance=0.0)
     return GaussianNoise()
+
+
+def _shows_a_bend(readings: Readings) -> bool:
+    """Whether three levels are read on flat ground. In print, the middle ones are only edges."""
+    return bool(np.sum(readings.doubts < _MOST_DOUBT) >= 3)
 
 
 def _is_positive(statistics: NoiseStatistics) -> bool:

@@ -11,10 +11,10 @@ from ._blocks import Blocks, frequencies, high_band, to_pixels
 from ._climb import Climb
 from ._correlation import least_power, within_box
 from ._covariance import measure_covariance, spectrum_of
-from ._curve import ORIGIN, Form, Polynomial, Readings, constant, line, speckle, table
+from ._curve import ORIGIN, Form, Polynomial, Readings, Table, constant, line, speckle, table
 from ._frames import joined
 from ._patch import cut_patch, patch_moments
-from ._quiet import allowed_share
+from ._quiet import allowed_share, is_blurred_scene
 from ._rounding import jpeg_step, lattice_step
 from ._sampling import sample_blocks
 
@@ -120,16 +120,31 @@ class NoiseStatistics:
             return None
         supposed = copy.copy(self)
         supposed.covariance = covariance
-        is_scene = supposed.correlation(0) is not None and supposed._share(0) < 1
-        return None if is_scene else covariance
+        return None if supposed._is_scene() else covariance
 
-    def _share(self, channel: int) -> float:
-        """The share of the readings that the image's quietest places allow."""
+    def _is_scene(self) -> bool:
+        """Whether the image's quietest places forbid the correlated noise that is supposed."""
+        correlation = self.correlation(0)
+        if correlation is None or (curve := self._curve_to_check(0)) is None:
+            return False
+        # What the channels share between them is a camera's doing.
+        is_own = self.covariance is not None and not self.covariance[0, 1:].any()
+        return self._share(0) < 1 or (
+            is_own and is_blurred_scene(self.images, 0, curve, correlation)
+        )
+
+    def _curve_to_check(self, channel: int) -> Polynomial | Table | None:
+        """The variance at each level, if it was read among a scene that may have raised it."""
         climb = self.climb(channel)
         is_exempt = self._repeats or self._is_flat or self._is_rescaled
         if is_exempt or not len(climb.readings.levels) or self.counts(channel):
+            return None
+        return self._best_form(channel, [constant, speckle, line, table])(climb.readings)
+
+    def _share(self, channel: int) -> float:
+        """The share of the readings that the image's quietest places allow."""
+        if (curve := self._curve_to_check(channel)) is None:
             return 1.0
-        curve = self._best_form(channel, [constant, speckle, line, table])(climb.readings)
         step = (12 * self.floors[channel]) ** 0.5
         return allowed_share(self.images, channel, curve, self.correlation(channel), step)
 

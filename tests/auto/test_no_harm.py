@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import pytest
+import skimage.data
 from PIL import Image, ImageDraw, ImageFont
 
 import skrestore as skr
@@ -176,3 +177,43 @@ def test_colors_of_a_mosaic_are_not_noise(rng):
     image = rng.poisson(scene)
     assert skr.estimate_noise(image).gain_ == pytest.approx(1, rel=0.1)
     assert error_ratio(skr.restore(image), image, scene) < 0.8
+
+
+def printed(rng, shape, size):
+    page = Image.new("L", shape[::-1], 235)
+    for top in range(2, shape[0], size + 3):
+        words = "".join(rng.choice(list("etaoin shrdlu cmfwyp"), 40))
+        ImageDraw.Draw(page).text((3, top), words, 25, ImageFont.load_default(size))
+    return np.asarray(page, float)
+
+
+def test_blurred_print_is_not_correlated_noise():
+    rng = np.random.default_rng(2)
+    scene = printed(rng, (64, 110), 10)
+    image = rng.normal(skr.MotionBlur(8, 36).simulate(scene), 2)
+    auto = skr.AutoRestore("fast").fit(image)
+    assert auto.noise_.correlation == "white"
+    assert error_ratio(auto.transform(image), image, scene) < 0.9
+
+
+def test_edges_of_print_are_not_tabulated_noise():
+    rng = np.random.default_rng(0)
+    scene = printed(rng, (76, 108), 14)
+    image = rng.normal(scene, 5)
+    assert error_ratio(skr.restore(image, effort="fast"), image, scene) < 0.9
+
+
+def test_soft_texture_in_a_small_image_is_not_correlated_noise():
+    scene = skr.MotionBlur(9, 85).simulate(skimage.data.gravel()[100:172, 100:220].astype(float))
+    image = np.random.default_rng(0).normal(scene, 2)
+    assert error_ratio(skr.restore(image, effort="fast", deblur=False), image, scene) < 0.9
+
+
+def test_too_wide_psf_is_caught_in_a_small_noisy_image():
+    scene = skimage.data.camera()[160:224, 160:240].astype(float)
+    image = np.random.default_rng(0).normal(skr.GaussianBlur(2).simulate(scene), 8)
+    with pytest.warns(skr.RestorationWarning, match="too wide.*not deblurred"):
+        result = skr.restore(image, psf=skr.GaussianBlur(3.4), effort="fast")
+    assert error_ratio(result, image, scene) < 1
+    result = skr.restore(image, psf=skr.GaussianBlur(2), effort="fast")
+    assert error_ratio(result, image, scene) < 0.9
