@@ -178,7 +178,7 @@ def sound_images() -> Iterator[tuple[np.ndarray, np.ndarray]]:
     means = load("real_microscopy/fmd/*_gt.png") + load("real_photo/*_mean.JPG")
     yield from zip(shots, means, strict=True)
     for image in load("bsd68/*.png") + means:
-        yield from ((rng.normal(image, sigma), image) for sigma in (0, 5, 25))
+        yield from ((rng.normal(image, sigma), image) for sigma in (0, 5, 10, 25))
     for sigma in np.linspace(0.8, 2.5, 12):
         scene = 100 + 1e6 * ndimage.gaussian_filter(scenes.stars(rng, (192, 192)), sigma)
         yield from ((scene, scene), (rng.poisson(scene), scene))
@@ -189,7 +189,8 @@ def false_alarms() -> Table:
         "False alarms",
         "BSD68, FMD, PolyU and simulated star fields: as they are, and with plain noise. A cost is "
         "the loss in dB against restore with every kind skipped, where the input has noise. "
-        "PolyU's files are JPEGs, so a step for that is no false alarm.",
+        "PolyU's files are JPEGs, so a step for that is no false alarm. Choosing uneven, Rician "
+        "or clipped noise counts as one.",
         ["Images", "No step added", "Target", "Greatest cost", "Target"],
     )
     added, costs = [], [0.0]
@@ -197,6 +198,8 @@ def false_alarms() -> Table:
         with warnings.catch_warnings(action="ignore", category=skr.RestorationWarning):
             auto = skr.AutoRestore("fast", False).fit(image)
         kinds = {*auto.pipeline_.named_steps, *auto.defects_.keys() & {"mosaic"}}
+        if isinstance(auto.noise_, skr.NonuniformNoise | skr.RicianNoise | skr.ClippedNoise):
+            kinds.add("noise")
         added.append(bool(kinds - {"denoise", "jpeg"}))
         if len(kinds) > 1 and (image != truth).any():
             plain = skr.restore(image, effort="fast", deblur=False, skip=KINDS)

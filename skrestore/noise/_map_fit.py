@@ -30,8 +30,9 @@ _STIFFNESSES, _FIRST_STIFFNESS = tuple(10.0 ** np.arange(-2, 1.1, 0.5)), (0.03,)
 _DOUBT = 40.0
 _SLOPE = 3.0
 # Color is the scatter of a log spectrum, which real maps seldom take above this limit. With the
-# gain, in nats a block for each unit of color, it passes 1 in 250 crops of photographs without one.
-_LEAST_GAIN, _MOST_COLOR = 2.0, 0.33
+# gain, in nats a block for each unit of color, it passes none of 400 noisy crops of BSD68. Near the
+# limit, as on gravel, more gain is asked for: this much for each unit of the color's square.
+_LEAST_GAIN, _MOST_COLOR, _GAIN_IF_COLORED = 2.0, 0.33, 15.0
 
 
 @cache
@@ -142,7 +143,7 @@ def _follows_map(climb: Climb, frame: Shape) -> bool:
     weights = (1 - by_level / by_place).clip(0) * information**3
     added = (weights @ mixture.power)[frequencies(climb.blocks.shape)[1:] > 1 / 3]
     color = np.log(added).std() if added.all() else np.inf
-    return bool(color < _MOST_COLOR and gain > _LEAST_GAIN * color)
+    return bool(color < _MOST_COLOR and gain > max(_LEAST_GAIN, _GAIN_IF_COLORED * color) * color)
 
 
 def has_clear_map(statistics: NoiseStatistics) -> bool:
