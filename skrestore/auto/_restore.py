@@ -225,7 +225,8 @@ class AutoRestore(Restorer):
         beneath = noise if mended.unsmoothed is images else self._fit_noise(mended.unsmoothed)
         if psf is None and self._looks_for_blur(images, beneath):
             psf, found = self._find_blur(mended.unsmoothed, beneath)
-            noise, beneath = found if noise is beneath else noise, found
+            noise = found if noise is beneath else noise
+            beneath = found
         elif psf is None:
             self._findings.append("Blur was not looked for.")
         if psf is not None:

@@ -114,8 +114,12 @@ class MosaicFilter(Restorer):
                 even[..., row::2, column::2] = own
             return even[..., top % 2 : top % 2 + height, left % 2 : left % 2 + width]
 
+        def check(images: Images) -> None:
+            for each in member.checks:
+                each(as_planes(images))
+
         if member.reach is None:
-            return Operation(apply, None)
+            return Operation(apply, None, checks=(check,))
         *others, down, across = with_fill_reach(member.halo)
         return Operation(
             apply,
@@ -124,6 +128,8 @@ class MosaicFilter(Restorer):
             period=2 * member.period,
             pixels=len(_PHASES) * member.pixels,
             threaded=member.threaded,
+            fills=member.fills,
+            checks=(check,),
         )
 
 
@@ -146,7 +152,7 @@ def as_planes(images: Images) -> Images:
     batches = []
     for batch in images.batches:
         mask = None if batch.mask is None else _split(batch.mask, 1)
-        cut = batch.cut and (_halved(batch.origin), _halved(batch.frame))
+        cut = _halved(batch.origin), _halved(batch.frame)
         batches.append(replace(Batch.of(_split(batch.data, 1)), mask=mask, cut=cut))
     return Images(batches, list)
 

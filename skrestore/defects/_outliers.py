@@ -195,7 +195,7 @@ class OutlierFilter(DefectFilter):
             )
         self.share_ = min(count / n_known, 1.0)
         self.bad_pixels_ = find_fixed(images, noises, step)
-        self._frame_shape = list(images.batches[0].shape)
+        self._frame_shape = list(images.batches[0].frame)
         self.found_ = bool(count or self._lines or len(self.bad_pixels_))
 
     def _describe(self) -> str:

@@ -59,3 +59,15 @@ def test_a_psf_is_given_in_the_pixels_of_the_frame(colors, rng):
     frame = rng.normal(add_mosaic(blur.simulate(colors)), 3)
     result = skr.restore(frame, psf=blur, effort="fast")
     assert rms(result, add_mosaic(colors)) < 0.8 * rms(frame, add_mosaic(colors))
+
+
+def test_a_noise_map_and_holes_reach_the_planes_of_an_odd_frame(colors, rng):
+    clean = add_mosaic(colors)
+    frame = rng.normal(clean, np.linspace(20, 200, clean.shape[1]))
+    even, uneven = (
+        skr.MosaicFilter(skr.SlidingDCTFilter(noise=noise)).fit_transform(frame)
+        for noise in ("gaussian", "nonuniform")
+    )
+    assert rms(uneven, clean) < 0.9 * rms(even, clean)
+    holed = skr.defects.add_holes(clean, 0.05, random_state=0)
+    assert rms(skr.MosaicFilter(skr.Inpainter()).fit_transform(holed), clean) < 25
