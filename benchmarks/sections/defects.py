@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from harness import scenes
@@ -12,6 +13,7 @@ from harness.table import Table, at_least, at_most, verdict
 from scipy import ndimage
 from skimage.draw import line
 from skimage.restoration import denoise_tv_chambolle, inpaint_biharmonic
+from threadpoolctl import threadpool_limits
 
 import skrestore as skr
 from skrestore.auto._restore import KINDS
@@ -215,18 +217,18 @@ def cost_of_looking() -> Table:
         "The cost of looking",
         "What AutoRestore's fit takes beyond a fit with every kind skipped, in seconds on one "
         "core, on a noisy photograph with no defect.",
-        ["Megapixels", "Seconds", "Per megapixel", "Target"],
+        ["Megapixels", "Seconds", "One sliding DCT", "Per megapixel", "Target"],
     )
     for side in 512, 1024, 2048:
         image = large_noisy_image(side, side)
         autos = [skr.AutoRestore("fast", False, skip=skip, n_jobs=1) for skip in ((), KINDS)]
-        looking, plain = best_times(
-            {str(auto): lambda a=auto, x=image: a.fit(x) for auto in autos}
-        ).values()
-        cost = (looking - plain) / (image.size / 1e6)
-        table.add(
-            f"{image.size / 1e6:.2g}", f"{looking - plain:.3f}", f"{cost:.3f}", at_most(cost, 0.15)
-        )
+        calls = {str(auto): partial(auto.fit, image) for auto in autos}
+        calls["DCT"] = partial(skr.SlidingDCTFilter(n_jobs=1).fit_transform, image)
+        with threadpool_limits(1):
+            looking, plain, dct = best_times(calls, rounds=5).values()
+        megapixels, cost = image.size / 1e6, looking - plain
+        cells = f"{cost:.3f}", f"{dct:.3f}", f"{cost / megapixels:.3f}"
+        table.add(f"{megapixels:.2g}", *cells, at_most(cost / megapixels, 0.15))
     return table
 
 
