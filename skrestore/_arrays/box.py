@@ -34,6 +34,11 @@ def offsets(radii: Sequence[int]) -> Array:
     return np.indices([2 * r + 1 for r in radii]).reshape(len(radii), -1).T - radii
 
 
+def in_slice(ndim: int, radius: int) -> list[int]:
+    """The radii of a box that, in a volume, stays within one slice."""
+    return [0] * (ndim - 2) + [radius] * min(ndim, 2)
+
+
 def pad(x: Array, radii: Sequence[int]) -> Array:
     """Add a margin by reflection."""
     return np.pad(x, [(0, 0)] * (x.ndim - len(radii)) + [(r, r) for r in radii], mode="symmetric")

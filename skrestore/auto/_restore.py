@@ -208,13 +208,14 @@ class AutoRestore(Restorer):
         own.channel_axis = -1
         # A patch has its place in the whole frame.
         has_patch = getattr(self.noise, "patch", None) is not None
-        if has_patch or is_misread(own._fit_noise(planes), self.noise_):
+        if has_patch or is_misread(noise := own._fit_noise(planes), self.noise_):
             own.noise = self.noise_
+            noise = own._fit_noise(planes)
         if isinstance(psf, BlurModel) and not open_fields(psf):
             psf = filled(psf, images.ndim).psf_
         psf = psf_of_planes(psf) if isinstance(psf, np.ndarray) else psf
         wrapper = MosaicFilter(**self._shared())
-        steps = own._choose(planes, psf, own._fit_noise(planes))
+        steps = own._choose(planes, psf, noise)
         return [(name, wrapper.holding(step)) for name, step in steps]
 
     def _choose(self, images: Images, psf: Any, noise: NoiseModel) -> list[tuple[str, Restorer]]:

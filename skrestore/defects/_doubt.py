@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import box
 from .._arrays.images import Array
 from .._arrays.missing import fill_missing
-from ..denoise._median import moving_median
+from ..denoise._median import reflected_median
 from ..noise._channel import ChannelNoise
 
 NOTHING_ELSE = (
@@ -35,11 +35,8 @@ def may_be_the_scene(
         # A point beside a hole must not spread into it.
         fill_missing(capped := np.where(missing, np.nan, rest.clip(max=np.quantile(rest, 0.99))))
         rest = np.where(missing, capped, rest)
-        radii = np.array([0] * (rest.ndim - 2) + [2] * min(rest.ndim, 2))
-        wide = box.trim(
-            moving_median(box.pad(rest, radii.tolist()), radii.tolist()), radii.tolist()
-        )
-        ground = box.reflected_mean(wide, (2 * radii).tolist())
+        wide = reflected_median(rest, box.in_slice(rest.ndim, 2))
+        ground = box.reflected_mean(wide, box.in_slice(rest.ndim, 4))
         allowed = 2 * np.sqrt(noise.variance_at(wide))
         is_smooth = (abs(wide - ground) <= allowed + _GROUND_DETAIL * np.ptp(wide))[~missing].all()
         if not (is_smooth and (is_star_like or np.ptp(ground) < allowed.mean())):

@@ -9,7 +9,7 @@ from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
 from .._arrays.operation import Tile
 from .._warnings import warn
-from ..denoise._median import moving_median
+from ..denoise._median import reflected_median
 from ..noise._channel import Noises, noises_in
 from . import _spikes
 from ._census import choose_thresholds
@@ -33,11 +33,11 @@ def find_fixed(images: Images, noises: Noises, step: float) -> Array:
     chosen = frames[:: len(frames) // count][:count]
     stack = np.array([batch.read(index) for batch, index in chosen])
     typical = np.zeros_like(stack[0])
-    radii = [0] * (images.ndim - 2) + [1] * min(images.ndim, 2)
+    radii = box.in_slice(images.ndim, 1)
     for frame in stack:
         for plane in frame:
             fill_missing(plane, _spikes.REACH)
-        smooth = np.array([box.trim(moving_median(box.pad(x, radii), radii), radii) for x in frame])
+        smooth = np.array([reflected_median(x, radii) for x in frame])
         frame -= smooth
         typical += smooth / count
     # The median of whole frames would jump between their scenes from one pixel to the next.

@@ -12,6 +12,7 @@ from .._arrays.operation import Operation, Tile
 from .._parameters import Rules, each, integer, number, optional
 from .._public import public
 from ..denoise._block_shrinkage import sliding_dct
+from ..denoise._joint import mix_channels
 from ..noise._channel import Additive, Noises
 from ..noise._model import NoiseModel
 from ..noise._rounding import lattice_step
@@ -123,7 +124,7 @@ class JPEGArtifactFilter(DefectFilter):
                 for plane in components:
                     plane[is_clipped] = np.nan
         spectra = _spectra(lumas, grid, (1, 1))
-        if not jpeg.is_quantized(spectra) and given is None:
+        if given is None and not jpeg.is_quantized(spectra):
             return
         if given is not None:  # The pixels may have been turned, as the file's EXIF data asks.
             turns = given, given.swapaxes(1, 2)
@@ -167,18 +168,14 @@ class JPEGArtifactFilter(DefectFilter):
                 small = jpeg.shrunk(chroma, start, subsampling)
                 change = _change(small, start // subsampling, table, is_trusted=True)[0]
                 changes.append(trust * jpeg.enlarged(change, start, subsampling, luma.shape))
-            return tile.data + level * _mixed(np.linalg.inv(jpeg.TO_YCC), np.array(changes))
+            return tile.data + level * mix_channels(np.linalg.inv(jpeg.TO_YCC), np.array(changes))
 
         reach = [0] * (self.spatial_ndim - 2) + [32 * factor + 8 for factor in subsampling]
         return Operation(apply, tuple(reach), padded=False)
 
 
-def _mixed(matrix: Array, planes: Array) -> Array:
-    return np.einsum("ij,j...->i...", matrix.astype(planes.dtype), planes)
-
-
 def _components(image: Array) -> Array:
-    return _mixed(jpeg.TO_YCC, image) if len(image) == 3 else image
+    return mix_channels(jpeg.TO_YCC, image) if len(image) == 3 else image
 
 
 def _spectra(planes: Sequence[Array], grid: Sequence[int], factors: Sequence[int]) -> Array:

@@ -90,13 +90,14 @@ class MosaicFilter(Restorer):
     def _fit(self, images: Images) -> None:
         member = SlidingDCTFilter() if self.estimator is None else clone(self.estimator)
         member.set_params(spatial_ndim=images.ndim, channel_axis=-1, n_jobs=self.n_jobs)
-        self.estimator_ = member.fit(as_planes(images))
+        planes = as_planes(images)
+        self.estimator_ = member.fit(planes)
         params = member.get_params(deep=False)
         is_measured = params.get("noise", "") is None and params.get("noise_variance") is None
         if is_measured and is_misread(
             member.noise_, pooled := fit_noise(images, skip=["nonuniform"])
         ):
-            member.set_params(noise=pooled).fit(as_planes(images))
+            member.set_params(noise=pooled).fit(planes)
 
     def _operation(self, noises: Noises) -> Operation:
         member = self.estimator_.operation(len(_PHASES) * len(noises))

@@ -37,7 +37,7 @@ def prior_rule(name: str, value: Any) -> None:
 
 
 def _radii(ndim: int, radius: int) -> list[int]:
-    return [2 * radius] if ndim == 1 else [0] * (ndim - 2) + [radius] * 2
+    return [2 * radius] if ndim == 1 else box.in_slice(ndim, radius)
 
 
 def _sum(values: Array, radius: int) -> Array:
@@ -49,7 +49,7 @@ def _sum(values: Array, radius: int) -> Array:
 
 def _neighbors(values: Array, corners: bool) -> list[Array]:
     """Shifted views: of the eight adjacent pixels, or of the four that share a side."""
-    radii = [0] * (values.ndim - 2) + [1] * min(values.ndim, 2)
+    radii = box.in_slice(values.ndim, 1)
     padded, steps = np.pad(values, np.c_[radii, radii], "reflect"), box.offsets(radii)
     lengths = abs(steps).sum(axis=1)
     starts = steps[(lengths > 0) & (corners | (lengths == 1))] + radii

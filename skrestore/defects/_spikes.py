@@ -53,7 +53,7 @@ def _ring(ndim: int, distance: int) -> Array:
     """Steps to eight neighbors. A volume's are in the slice, since a bad pixel is bad in each."""
     if ndim == 1:
         return np.outer([-1, 1], 2 * distance - np.array([0, 0, 1, 1])).reshape(8, 1)
-    return np.delete(distance * box.offsets([0] * (ndim - 2) + [1, 1]), 4, axis=0)
+    return np.delete(distance * box.offsets(box.in_slice(ndim, 1)), 4, axis=0)
 
 
 def _middle(flat: Array, offsets: Array, count: int) -> Array:

@@ -32,7 +32,7 @@ def find_levels(planes: Sequence[Array], pixels: Array, step: float) -> dict[flo
 def _share_if_stuck(planes: Sequence[Array], level: float, suspects: Array, step: float) -> float:
     """Its pixels lie far from those around them, and do not cluster as a drawing's do."""
     ndim = planes[0].ndim
-    steps = box.offsets([6] if ndim == 1 else [0] * (ndim - 2) + [2, 2])
+    steps = box.offsets([6] if ndim == 1 else box.in_slice(ndim, 2))
     steps = steps[steps.any(axis=1)]
     windows, count = [np.empty((0, len(steps)))], 0
     for plane in planes:

@@ -45,7 +45,9 @@ def jointly(
     def apply(tile: Tile) -> Array:
         if not all(map(_is_noisy, tile.data, sigmas)):
             return otherwise.apply(tile)
-        return _mix(back, operation(replace(tile, data=_mix(into, tile.data), missing=None)))
+        return mix_channels(
+            back, operation(replace(tile, data=mix_channels(into, tile.data), missing=None))
+        )
 
     return replace(operation, apply=apply)
 
@@ -75,7 +77,7 @@ def _is_noisy(plane: Array, sigma: float) -> bool:
     return sigma > float(np.finfo(plane.dtype).eps) / 4 * float(abs(plane).max())
 
 
-def _mix(matrix: Array, planes: Array) -> Array:
+def mix_channels(matrix: Array, planes: Array) -> Array:
     # Not a matrix product: BLAS would start threads of its own inside ours.
     return np.einsum("ij,j...->i...", matrix.astype(planes.dtype), planes)
 

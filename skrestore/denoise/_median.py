@@ -33,6 +33,11 @@ def moving_median(plane: Array, radii: Sequence[int]) -> Array:
     return result
 
 
+def reflected_median(plane: Array, radii: Sequence[int]) -> Array:
+    """The moving median of an unpadded plane, whose borders reflect."""
+    return box.trim(moving_median(box.pad(plane, radii), radii), radii)
+
+
 def select_ranks(
     flat: Array, steps: Array, ranks: tuple[int, ...], span: range, out: Array
 ) -> None:
