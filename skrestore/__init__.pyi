@@ -6,12 +6,14 @@ from ._versions import show_versions as show_versions
 from ._warnings import RestorationWarning as RestorationWarning
 from .auto._restore import AutoRestore as AutoRestore
 from .auto._restore import restore as restore
+from .blur._channels import PerChannelBlur as PerChannelBlur
 from .blur._estimate import estimate_blur as estimate_blur
 from .blur._freeform import FreeformBlur as FreeformBlur
 from .blur._measured import MeasuredBlur as MeasuredBlur
 from .blur._parametric import DefocusBlur as DefocusBlur
 from .blur._parametric import GaussianBlur as GaussianBlur
 from .blur._parametric import MotionBlur as MotionBlur
+from .blur._varying import SpaceVariantBlur as SpaceVariantBlur
 from .compat._function import as_function as as_function
 from .deblur._edge_adaptive import EdgeAdaptiveDeconvolution as EdgeAdaptiveDeconvolution
 from .deblur._inverse import InverseFilter as InverseFilter

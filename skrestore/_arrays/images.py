@@ -179,6 +179,15 @@ class Images:
         ]
         return Images(batches, list)
 
+    def sliced(self, spans: Sequence[slice]) -> "Images":
+        """The same part of every image, along its channels and then its axes, without a copy."""
+        index, batches = (slice(None), *spans), []
+        for batch in self.batches:
+            has_channels = batch.data[index].shape[1] > 1
+            mask = None if batch.mask is None else batch.mask[index]
+            batches.append(replace(Batch.of(batch.data[index], has_channels), mask=mask))
+        return Images(batches, list)
+
     def check_if_small(self) -> None:
         """Refuse infinite values. Of larger images ``fit`` reads a sample, and leaves the rest."""
         if self.n_pixels <= _MOST_PIXELS_CHECKED:

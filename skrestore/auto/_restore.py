@@ -17,10 +17,12 @@ from .._parameters import Rules, boolean, instance_of, one_of
 from .._public import public
 from .._warnings import held_back, warn
 from ..base import Restorer
+from ..blur._channels import PerChannelBlur, for_each_channel
 from ..blur._estimate import weigh_blur
 from ..blur._model import BlurModel, check_psf
 from ..blur._parametric import GaussianBlur
 from ..blur._repair import repaired
+from ..blur._varying import SpaceVariantBlur
 from ..deblur._edge_adaptive import EdgeAdaptiveDeconvolution
 from ..deblur._plug_and_play import PlugAndPlayDeconvolution
 from ..deblur._richardson_lucy import RichardsonLucy
@@ -180,11 +182,7 @@ class AutoRestore(Restorer):
     def _fit(self, images: Images) -> None:
         self._findings: list[str] = []
         self.defects_: dict[str, str] = {}
-        psf = self.psf
-        if isinstance(psf, np.ndarray | list | tuple):
-            psf, faults = repaired(check_psf(psf, images.ndim))
-            for fault in faults:
-                self._report(f"{fault.cause} That was repaired. To be rid of this: {fault.cure}")
+        psf = self._repaired(for_each_channel(self.psf, images), images.ndim)
         if self._is_mosaic(images):
             steps = self._choose_for_planes(images, psf)
         else:
@@ -194,6 +192,15 @@ class AutoRestore(Restorer):
         is_light = not any(noise.is_additive for noise in self._noises(images.n_channels))
         self._is_nonnegative = is_light and bool(np.nanmin(images.sample_pixels(), initial=0) >= 0)
         self._derive()
+
+    def _repaired(self, psf: Any, ndim: int) -> Any:
+        if isinstance(psf, PerChannelBlur) and isinstance(psf.blurs, list | tuple):
+            return PerChannelBlur([self._repaired(each, ndim) for each in psf.blurs])
+        if isinstance(psf, np.ndarray | list | tuple):
+            psf, faults = repaired(check_psf(psf, ndim))
+            for fault in faults:
+                self._report(f"{fault.cause} That was repaired. To be rid of this: {fault.cure}")
+        return psf
 
     def _is_mosaic(self, images: Images) -> bool:
         if self.mosaic == "auto":
@@ -211,6 +218,11 @@ class AutoRestore(Restorer):
         if has_patch or is_misread(noise := own._fit_noise(planes), self.noise_):
             own.noise = self.noise_
             noise = own._fit_noise(planes)
+        if isinstance(psf, PerChannelBlur | SpaceVariantBlur):
+            raise ValueError(
+                f"The image is a color mosaic, which takes one PSF and no {type(psf).__name__}. "
+                "Demosaic it first, or pass mosaic=False."
+            )
         if isinstance(psf, BlurModel) and not open_fields(psf):
             psf = filled(psf, images.ndim).psf_
         psf = psf_of_planes(psf) if isinstance(psf, np.ndarray) else psf
@@ -242,7 +254,7 @@ class AutoRestore(Restorer):
         return getattr(self.pipeline_[-1], "estimator_", self.pipeline_[-1])
 
     def _report(self, problem: str) -> None:
-        self._findings.append(problem)
+        self._findings += [problem] * (problem not in self._findings)
         warn(problem, problem)
 
     def _fitted(self, method: Restorer, images: Images, **params: Any) -> Restorer:
@@ -262,7 +274,7 @@ class AutoRestore(Restorer):
             return None
         if "noise" in misfits and is_stated(self.noise, self.noise_variance):
             self._report(misfits["noise"])
-        trial = Trial.on(images, noise, wiener.psf_, thread_count(self.n_jobs))
+        trial = Trial.on(images, noise, wiener.blur_, thread_count(self.n_jobs))
         with held_back():
             methods = [
                 self._fitted(m, images, psf=psf, noise=noise) for m in self._rivals(images, size)
@@ -298,7 +310,7 @@ class AutoRestore(Restorer):
         methods: list[Restorer] = [SlidingDCTFilter(), LeeFilter()]
         if self.spatial_ndim == 2 and self._takes_time(size, _MOST_VALUES_TO_DENOISE_SLOWLY):
             methods.insert(0, NonLocalFilter())
-        trial = Trial.on(images, noise, np.ones((1,) * images.ndim), thread_count(self.n_jobs))
+        trial = Trial.on(images, noise, GaussianBlur(0.0), thread_count(self.n_jobs))
         step = self._first_sound((self._fitted(m, images, noise=noise) for m in methods), trial)
         if step is None:
             self._report("No denoiser gave a sound result. Name the noise, or a flat patch.")

@@ -13,10 +13,12 @@ from .._arrays.images import Array, Batch, Images, Shape
 from .._arrays.missing import fill_missing
 from .._arrays.runner import run_on_images
 from ..base import Restorer
-from ..blur._model import blurred
+from ..blur._grid import PsfGrid
+from ..blur._model import BlurModel, blurred, psf_grids
 from ..blur._spikes import find_spikes
 from ..noise._channel import Noises, noises_in
 from ..noise._constant import saturation_level
+from ..noise._fields import filled
 from ..noise._model import NoiseModel, add_noise, channel_noises
 
 _SIDES = {1: 4096, 2: 96, 3: 32}
@@ -34,17 +36,18 @@ class Trial:
 
     crop: Array
     noise: NoiseModel
-    psf: Array
+    grids: Sequence[PsfGrid]
     n_threads: int
     cut: tuple[Shape, Shape] | None = None  # Its origin, and the whole image's shape.
 
     @classmethod
-    def on(cls, images: Images, noise: NoiseModel, psf: Array, n_threads: int) -> "Trial":
+    def on(cls, images: Images, noise: NoiseModel, blur: BlurModel, n_threads: int) -> "Trial":
         """Take the part with the most detail, since most of any method's error lies there."""
-        sides = [max(_SIDES[images.ndim], width) for width in psf.shape]
+        grids = psf_grids(filled(blur, images.ndim), images.n_channels)
+        sides = [max(_SIDES[images.ndim], width) for width in grids[0].window]
         windows = [(*_busiest(b.data[0], sides), b) for b in images.parts(1 << 20).batches]
         _, spans, batch = max(windows, key=lambda window: window[0])
-        return cls(batch.data[0, :, *spans].copy(), noise, psf, n_threads, batch.cut_at(spans))
+        return cls(batch.data[0, :, *spans].copy(), noise, grids, n_threads, batch.cut_at(spans))
 
     def restore(self, method: Restorer, image: Array | None = None) -> Array:
         images = Images([self._batch(self.crop if image is None else image)])
@@ -75,7 +78,7 @@ class Trial:
 
     def _chi_square(self, scene: Array) -> float:
         observed, judged = self._normalized(self.crop), self._judged
-        levels = ndimage.uniform_filter(_filled(observed), (1, *[3] * self.psf.ndim))
+        levels = ndimage.uniform_filter(_filled(observed), (1, *[3] * (observed.ndim - 1)))
         variances = np.array(
             [n.variance_at(x) for n, x in zip(self._noises(), levels, strict=True)]
         )
@@ -126,7 +129,8 @@ class Trial:
         return np.array([noise.normalize(plane.astype(float)) for noise, plane in pairs])
 
     def _blurred(self, image: Array) -> Array:
-        return np.array([blurred(plane, self.psf) for plane in _filled(image)])
+        pairs, origin = zip(_filled(image), self.grids, strict=True), self._batch(image).origin
+        return np.array([blurred(plane, grid, origin) for plane, grid in pairs])
 
     def _clipped(self, image: Array) -> Array:
         """As the sensor would record it, if the crop is saturated."""
@@ -136,10 +140,10 @@ class Trial:
     @cached_property
     def _judged(self) -> Array:
         """The measured pixels; of those, the ones that see no others, if there are enough."""
-        planes = zip(self._noises(), _filled(self._normalized(self.crop)), strict=True)
-        spikes = np.array([find_spikes(x, noise.variance_at(x), self.psf) for noise, x in planes])
+        planes = zip(self._noises(), _filled(self._normalized(self.crop)), self.grids, strict=True)
+        spikes = np.array([find_spikes(x, n.variance_at(x), g.sharpest) for n, x, g in planes])
         measured = ~np.isnan(self.crop)
-        pairs = zip(self.psf.shape, self.crop.shape[1:], strict=True)
+        pairs = zip(self.grids[0].window, self.crop.shape[1:], strict=True)
         sizes = 1, *(min(width, length // 2) | 1 for width, length in pairs)
         inner = ndimage.minimum_filter(measured, sizes, mode="constant")
         return ~spikes & (inner if inner.sum() > measured.sum() / 20 else measured)

@@ -82,8 +82,9 @@ def estimate_blur(
     return model
 
 
-def fit_blur(images: Images, psf: Any, noise: LazyNoise) -> BlurModel:
+def fit_blur(images: Images, psf: Any, noise: LazyNoise | None = None) -> BlurModel:
     """Fit the model that the parameter ``psf`` asks for, and return it filled."""
+    noise = noise or functools.cache(lambda: fit_noise(images, blurred=True))
     if psf is None:
         return weigh_blur(images, noise)[0]
     if isinstance(psf, FrozenEstimator) and isinstance(psf.estimator, BlurModel):

@@ -2,18 +2,19 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import signal
 
-from .._arrays.images import Array, Images
+from .._arrays.images import Array, Images, Shape
 from .._arrays.missing import fill_missing
 from .._estimator import check_parameters
 from .._parameters import MAX_WINDOW, check_window
 from ..noise._estimate import fit_noise
 from ..noise._fields import FieldModel, open_fields
 from ..noise._model import NoiseModel
+from ._grid import PsfGrid, VaryingConvolution
 
 LazyNoise = Callable[[], NoiseModel]
 
@@ -22,8 +23,10 @@ class BlurModel(FieldModel):
     """Base class of the blur models.
 
     A model supplies the names of its fields, how to measure them, the kernel that they describe,
-    and a description. One PSF serves all channels.
+    and a description.
     """
+
+    _holder: ClassVar[str | None] = None  # The parameter that holds other blurs, if one does.
 
     def _measure(self, images: Images, noise: LazyNoise) -> dict[str, Any]:
         """The fields that were left ``None``. It is called only if there is one."""
@@ -32,6 +35,10 @@ class BlurModel(FieldModel):
     def _kernel(self, ndim: int) -> Array:
         """The PSF in float64, with its center at ``shape // 2`` and a sum of 1."""
         raise NotImplementedError
+
+    def _grids(self, ndim: int, n_channels: int, shape: Shape | None) -> list[PsfGrid]:
+        """Each channel's PSF at every place, in an image of this shape if that is known."""
+        return [PsfGrid.uniform(self._kernel(ndim))] * n_channels
 
     def _fit_alone(self, images: Images) -> Self:
         return self._fit(images, functools.cache(lambda: fit_noise(images, blurred=True)))
@@ -60,24 +67,37 @@ class BlurModel(FieldModel):
         blurred : same structure as image
         """
         images = self._read(image)
-        kernel = self._kernel(images.ndim)
         results = [batch.empty_result() for batch in images.batches]
         for batch, result in zip(images.batches, results, strict=True):
+            grids = self._grids(images.ndim, images.n_channels, batch.shape)
             for index in np.ndindex(result.shape[:2]):
-                result[index] = blurred(batch.read(index, np.float64), kernel)
+                result[index] = blurred(batch.read(index, np.float64), grids[index[1]])
         return images.give_back(results)
 
 
-def blurred(plane: Array, kernel: Array) -> Array:
-    if kernel.size == 1:
+def psf_grids(model: BlurModel, n_channels: int) -> list[PsfGrid]:
+    """Each channel's PSF at every place, from a filled model. They have one window."""
+    return model._grids(model.spatial_ndim, n_channels, None)
+
+
+def blurred(plane: Array, grid: PsfGrid, origin: Shape | int = 0) -> Array:
+    if grid.kernels.size == 1:
         return plane
     missing = np.isnan(plane)
-    fill_missing(plane, max(kernel.shape))
-    padded = np.pad(plane, [((n - 1) // 2, n // 2) for n in kernel.shape], "symmetric")
-    result: Array = signal.fftconvolve(padded, kernel, "valid")
-    if kernel.min() >= 0:
+    fill_missing(plane, max(grid.window))
+    margins = [((n - 1) // 2, n // 2) for n in grid.window]
+    padded = np.pad(plane, margins, "symmetric")
+    if grid.varies:
+        starts = np.array(margins)[:, 0]
+        blur = VaryingConvolution(grid, (origin - starts).tolist(), padded.shape, padded.dtype)
+        result = blur.forward(padded)[*map(slice, starts, starts + plane.shape)]
+        # Where the PSF changes, light may gather a little above the scene's peak.
+        low, high = 0 if plane.min() >= 0 else -np.inf, np.inf
+    else:
+        result, low, high = signal.fftconvolve(padded, grid.mean, "valid"), plane.min(), plane.max()
+    if grid.kernels.min() >= 0:
         # Rounding in the FFT must not turn a black background negative.
-        result = result.clip(plane.min(), plane.max())
+        result = result.clip(low, high)
     result[missing] = np.nan
     return result
 
@@ -93,7 +113,7 @@ def check_psf(array: Any, ndim: int) -> Array:
     if values.ndim != ndim:
         raise ValueError(
             f"The PSF has {values.ndim} axes (shape {values.shape}), but an image has {ndim} "
-            f"(spatial_ndim={ndim}). One PSF serves all channels, so give it no channel axis; "
+            f"(spatial_ndim={ndim}). For one PSF to each channel, pass a list of them; "
             "for signals or volumes, pass spatial_ndim=1 or 3."
         )
     if max(values.shape) > MAX_WINDOW:

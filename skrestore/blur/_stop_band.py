@@ -29,7 +29,7 @@ _MOST_EXCESS = 3.0
 
 @dataclass(frozen=True)
 class StopBand:
-    """A periodogram, seen in the light of a PSF."""
+    """A periodogram, seen in the light of a PSF, or of several that each blur one part."""
 
     observed: Periodogram
     psf: Array
@@ -37,7 +37,8 @@ class StopBand:
     @cached_property
     def blur_power(self) -> Array:
         """``|H|²`` as the periodogram's window sees it."""
-        passed = self.observed.expected(signal.correlate(self.psf, self.psf))
+        kernels = self.psf.reshape(-1, *self.psf.shape[-len(self.observed.shape) :])
+        passed = self.observed.expected(np.mean([signal.correlate(k, k) for k in kernels], axis=0))
         return np.broadcast_to(np.maximum(passed, _LEAST_PASSED), self.observed.power.shape)
 
     @cached_property

@@ -1,6 +1,6 @@
 """What all deconvolution methods share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any, ClassVar
@@ -12,18 +12,21 @@ from .._arrays.operation import Operation, Tile
 from .._arrays.threads import LEAST_THREADED_PIXELS, thread_count
 from .._parameters import Rules, finite_array, instance_of, number, one_of, optional, records
 from ..base import Restorer
+from ..blur._channels import for_each_channel
 from ..blur._estimate import fit_blur
 from ..blur._freeform import FreeformBlur
-from ..blur._model import BlurModel
+from ..blur._model import BlurModel, psf_grids
+from ..blur._nested import is_measured, parts_of
 from ..noise._channel import Noises
 from ..noise._estimate import fit_noise
-from ..noise._fields import filled, open_fields
+from ..noise._fields import filled
 from ..noise._map import blended, has_map
 from ..noise._model import NoiseModel
 from ._forward import GAPS, MOST_FITTED_PIXELS, ForwardModel, Scene, filled_tile
 from ._misfit import warn_of_misfit
 from ._problem import Problem
 from ._risk import deconvolution_risk
+from ._sections import in_sections
 
 PERIOD = 16
 
@@ -49,6 +52,8 @@ class Deconvolver(Restorer):
         ),
     }
     _gaps: ClassVar[dict[int, int]] = GAPS
+    # Whether the formula uses ``Problem.varying``. Otherwise it gets sections with one PSF each.
+    _takes_varying_psf: ClassVar[bool] = False
     # On a smaller image, each step is too short for threads to help.
     _least_threaded_pixels: ClassVar[int] = LEAST_THREADED_PIXELS
 
@@ -74,13 +79,14 @@ class Deconvolver(Restorer):
         return fit_noise(images, self.noise, self.noise_variance, blurred=True, skip=["nonuniform"])
 
     def _fit(self, images: Images) -> None:
-        self.blur_ = fit_blur(images, self.psf, lambda: self.noise_)
+        psf = for_each_channel(self.psf, images)
+        self.blur_ = fit_blur(images, psf, lambda: self.noise_)
         self._derive()
-        self._psf_error, noises = _psf_error(self.psf, self.psf_), self._noises(images.n_channels)
+        self._psf_error, noises = _psf_error(psf, self.psf_), self._noises(images.n_channels)
         measured = self._forward_model(noises, []).measure_scenes(images)
         self._scenes = [each.scene for each in measured]
         model = self._forward_model(noises, self._scenes)
-        warn_of_misfit(self, model, measured, images)
+        warn_of_misfit(self, psf, model, measured, images)
         self._fit_problems(model.problems(self._typical_tile(images)))
 
     def _derive(self) -> None:
@@ -90,7 +96,10 @@ class Deconvolver(Restorer):
         variances = for_channels(np.ravel(self.noise_variance_).tolist(), len(noises))
         wrap, gap = self.boundary == "wrap", self._gaps[self.spatial_ndim]
         strength, error = self.strength, self._psf_error
-        return ForwardModel(self.psf_, noises, variances, wrap, gap, strength, error, scenes)
+        grids = psf_grids(filled(self.blur_, self.spatial_ndim), len(noises))
+        if wrap and any(grid.varies for grid in grids):
+            raise ValueError('A PSF that varies cannot wrap around. Use boundary="unknown".')
+        return ForwardModel(grids, noises, variances, wrap, gap, strength, error, scenes)
 
     def _typical_tile(self, images: Images) -> Tile:
         """The part of the fitted data whose contrast is the median one."""
@@ -101,25 +110,28 @@ class Deconvolver(Restorer):
     def _operation(self, noises: Noises) -> Operation:
         model = self._forward_model(noises, for_channels(self._scenes, len(noises)))
 
-        @cache
-        def under(share: float) -> ForwardModel:
-            return replace(
-                model, strength=model.strength * share, psf_error=model.psf_error / share
-            )
+        def restore_under(model: ForwardModel) -> Callable[[Tile], Array]:
+            @cache
+            def under(share: float) -> ForwardModel:
+                strength, error = model.strength * share, model.psf_error / share
+                return replace(model, strength=strength, psf_error=error)
 
-        def restore(tile: Tile, share: float = 1.0) -> Array:
-            problems = under(share).problems(tile)
-            scenes = self._deconvolve_channels(problems)
-            restored = np.empty(tile.data.shape, problems[0].operator.dtype)
-            for target, scene, problem in zip(restored, scenes, problems, strict=True):
-                np.multiply(scene[problem.operator.frame], problem.model.unit, out=target)
-            return restored
+            def restore(tile: Tile, share: float = 1.0) -> Array:
+                problems = under(share).problems(tile)
+                scenes = self._deconvolve_channels(problems)
+                restored = np.empty(tile.data.shape, problems[0].operator.dtype)
+                for target, scene, problem in zip(restored, scenes, problems, strict=True):
+                    np.multiply(scene[problem.operator.frame], problem.model.unit, out=target)
+                return restored
 
-        follows_map = has_map(noises) and self._follows_noise()
+            follows_map = has_map(noises) and self._follows_noise()
+            return partial(blended, restore, noises) if follows_map else restore
+
+        is_whole = self._takes_varying_psf or not any(grid.varies for grid in model.grids)
         # An inverse filter never quite ends, but by here it has faded far below the noise.
         reach = tuple(2 * width + (48 if self.spatial_ndim < 3 else 8) for width in self.psf_.shape)
         return Operation(
-            partial(blended, restore, noises) if follows_map else restore,
+            restore_under(model) if is_whole else partial(in_sections, restore_under, model),
             None if model.wrap else reach,
             padded=False,
             period=1 if model.wrap else PERIOD,
@@ -134,8 +146,7 @@ class Deconvolver(Restorer):
 
 def _psf_error(psf: Any, kernel: Array) -> float:
     """How far an image departs from its blur model if that is estimated, in its own sigmas."""
-    if kernel.size == 1:
+    measured = [part for part in parts_of(psf) if is_measured(part)]
+    if kernel.size == 1 or not measured:
         return 0.0
-    if isinstance(psf, BlurModel) and open_fields(psf):
-        return _FREEFORM_ERROR if isinstance(psf, FreeformBlur) else _FITTED_ERROR
-    return _FITTED_ERROR if isinstance(psf, str | None) else 0.0
+    return _FREEFORM_ERROR if isinstance(measured[0], FreeformBlur) else _FITTED_ERROR

@@ -128,7 +128,7 @@ class EdgeAdaptiveDeconvolution(Deconvolver):
     def _marked(self, problem: Problem) -> MarkedProblem:
         shape, origin = problem.observed.shape, problem.origin
         edges = np.asarray(self.edges)[*map(slice, origin, np.add(origin, shape))]
-        return MarkedProblem(problem.model, problem.observed, problem.known, edges, origin=origin)
+        return MarkedProblem(**vars(problem), edges=edges)
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
         self._markov_models: list[dict[str, Any]] = []

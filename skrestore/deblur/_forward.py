@@ -12,6 +12,7 @@ from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
 from .._arrays.operation import Tile
 from ..blur._convolution import Convolution
+from ..blur._grid import PsfGrid
 from ..blur._spikes import find_spikes
 from ..blur._stop_band import StopBand
 from ..noise._bounded import Clipped
@@ -64,7 +65,7 @@ class ForwardModel:
     from an estimated PSF's model, in its own sigmas, and acts like noise.
     """
 
-    psf: Array
+    grids: Sequence[PsfGrid]
     noises: Noises
     variances: Sequence[float]
     wrap: bool
@@ -80,6 +81,7 @@ class ForwardModel:
         crops = [crop.astype(float) for crop in images.crops(MOST_FITTED_PIXELS)]
         scenes = []
         for c, noise in enumerate(self.noises):
+            psf = self.grids[c].mean
             planes = [noise.normalize(crop[c]) for crop in crops]
             values = np.concatenate([plane[~np.isnan(plane)] for plane in planes])
             sigma = float(np.sqrt(max(values.var(), self._variance(c)))) if len(values) else 0.0
@@ -87,12 +89,12 @@ class ForwardModel:
             peak = float(abs(values).max(initial=0))
             sigma = sigma if sigma > 1e-12 * peak else peak or 1.0
             level = saturation_level(values) if self._variance(c) > 0 else None
-            known = [~np.isnan(x) & ~_saturated_rim(x, level, self.psf, noise) for x in planes]
+            known = [~np.isnan(x) & ~_saturated_rim(x, level, psf, noise) for x in planes]
             for plane in planes:
                 fill_missing(plane)
                 np.divide(noise.unbiased(plane), sigma, out=plane)
             scene, band = self._fit_scene(c, sigma, level, planes, known)
-            if not all(mask.all() for mask in known) and self.psf.size > 1:
+            if not all(mask.all() for mask in known) and psf.size > 1:
                 pairs = zip(planes, known, strict=True)
                 planes = [self._completed(c, scene, *pair) for pair in pairs]
                 scene, band = self._fit_scene(c, sigma, level, planes, known)
@@ -102,8 +104,8 @@ class ForwardModel:
     def _fit_scene(
         self, c: int, sigma: float, level: float | None, planes: list[Array], known: list[Array]
     ) -> tuple[Scene, StopBand]:
-        observed = welch(planes, SEGMENT_SIDES[self.psf.ndim], known)
-        band = StopBand(observed, self.psf)
+        observed = welch(planes, SEGMENT_SIDES[planes[0].ndim], known)
+        band = StopBand(observed, self.grids[c].kernels)
         share = max(self._variance(c) / sigma**2, (self.psf_error * self.strength) ** 2)
         power = np.maximum(share * observed.expected(self.noises[c].correlation), band.power)
         spectrum = fit_spectrum(observed, power, band.blur_power)
@@ -112,8 +114,10 @@ class ForwardModel:
     def _completed(self, c: int, scene: Scene, plane: Array, known: Array) -> Array:
         if known.all() or not known.any():
             return plane
-        blur = Convolution(self.psf, plane.shape, gap=GAPS[plane.ndim], wrap=self.wrap)
-        problem = Problem(self._channel_model(blur, c, scene), plane, known, origin=())
+        blur = Convolution(self.grids[c].mean, plane.shape, gap=GAPS[plane.ndim], wrap=self.wrap)
+        problem = Problem(
+            self._channel_model(blur, c, scene), plane, known, origin=(), grid=self.grids[c]
+        )
         spectrum, ramp = problem.completed()
         return plane + blur.inverse(spectrum)[blur.frame] - ramp.taken_from(plane)
 
@@ -126,14 +130,14 @@ class ForwardModel:
         data, problems = tile.data if is_coarse else tile.data.astype(np.float64, copy=False), []
         for c, model in enumerate(self._models(data.shape[1:], data.dtype, tile.n_threads)):
             model.noise.check(data[c])
-            values = model.noise.normalize(data[c])
-            known = ~_saturated_rim(values, self.scenes[c]["saturation"], self.psf, model.noise)
+            values, grid = model.noise.normalize(data[c]), self.grids[c]
+            known = ~_saturated_rim(values, self.scenes[c]["saturation"], grid.mean, model.noise)
             if self._has_defects(c):
-                known &= ~find_spikes(values, model.noise.variance_at(values), self.psf)
+                known &= ~find_spikes(values, model.noise.variance_at(values), grid.sharpest)
             if tile.missing is not None:
                 known &= ~tile.missing[c]
             observed = np.divide(model.noise.unbiased(values), model.unit, out=data[c])
-            problems.append(Problem(model, observed, known, origin=tile.origin))
+            problems.append(Problem(model, observed, known, origin=tile.origin, grid=grid))
         return problems
 
     def _has_defects(self, c: int) -> bool:
@@ -161,8 +165,13 @@ class ForwardModel:
         if models := self._last.get((shape, dtype, threads)):
             return models
         self._last.clear()
-        blur = Convolution(self.psf, shape, dtype, gap=self.gap, wrap=self.wrap, n_threads=threads)
-        models = [self._channel_model(blur, c, scene) for c, scene in enumerate(self.scenes)]
+        blurs: dict[int, Convolution] = {}  # Channels with one PSF share its spectrum.
+        models = []
+        for c, (grid, scene) in enumerate(zip(self.grids, self.scenes, strict=True)):
+            blur = Convolution(
+                grid.mean, shape, dtype, gap=self.gap, wrap=self.wrap, n_threads=threads
+            )
+            models.append(self._channel_model(blurs.setdefault(id(grid), blur), c, scene))
         self._last[shape, dtype, threads] = models
         return models
 

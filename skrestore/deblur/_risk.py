@@ -15,6 +15,7 @@ from scipy import ndimage
 from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
 from .._arrays.threads import thread_count
+from ..blur._model import psf_grids
 from ..metrics._pooled import need_pixels
 from ..metrics._risk import as_observed, draw_noise, noises_by_image, normalized
 from ..noise._estimate import mean_variances
@@ -37,7 +38,8 @@ def deconvolution_risk(
     """
     noises = channel_noises(noise, images.n_channels, images.ndim)
     wrap, restore = step.boundary == "wrap", images.through(transform)
-    model = ForwardModel(step.psf_, noises, mean_variances(images, noises), wrap, GAPS[images.ndim])
+    grids = psf_grids(step.blur_, images.n_channels)
+    model = ForwardModel(grids, noises, mean_variances(images, noises), wrap, GAPS[images.ndim])
     scenes: list[Scene] = [{**own, "saturation": None} for own, *_ in model.measure_scenes(images)]
     model = replace(model, scenes=scenes)
     noisy = [normalized(image, noises) for image in images]
@@ -78,6 +80,8 @@ def _risk_sum(problem: Problem, noise: Array, before: Array, after: Array) -> fl
     def predict(result: Array) -> Array:
         scene = result.astype(float) / problem.model.unit
         fill_missing(scene)
+        if problem.grid.varies:
+            return problem.varying().forward(operator.extend(scene))[operator.frame]
         return operator.forward(operator.extend(scene))
 
     predicted = predict(before)

@@ -68,6 +68,13 @@ class FieldModel(Estimator):
     def _summary(self) -> str:
         return self._describe() + "."
 
+    def _fill(self) -> None:
+        """Make each field a parameter, as given or else as fitted."""
+        for name in (*self._fields, *self._settings):
+            value = self._value(name)
+            setattr(self, name, value)
+            setattr(self, name + "_", value)
+
     def _store(self, measured: Mapping[str, Any]) -> None:
         """Set each field's fitted attribute: as given, or else as ``measured``."""
         for name in self._fields:
@@ -97,11 +104,9 @@ def filled(model: Model, ndim: int) -> Model:
     """A fitted copy that holds every field as a parameter, and so survives ``clone``."""
     check_parameters(model)
     twin = copy.copy(model)
-    for name in (*model._fields, *model._settings):
-        setattr(twin, name, model._value(name))
-        setattr(twin, name + "_", model._value(name))
+    twin.spatial_ndim = ndim
+    twin._fill()
     if hasattr(twin, "patch"):
         twin.patch = None
-    twin.spatial_ndim = ndim
     twin._derive()
     return twin

@@ -19,6 +19,7 @@ from .._parameters import check_nesting, instance_of
 from .._public import EXPORTS
 from ..base import Restorer
 from ..blur._model import check_psf
+from ..blur._nested import parts_of
 from ..temporal._base import SequenceRestorer
 
 # Their parameters are listed here, so that a file does not depend on scikit-learn's version.
@@ -87,8 +88,9 @@ def _check_parameters(estimator: Any) -> None:
     """The estimators among them have been checked already."""
     if isinstance(estimator, Estimator):
         check_parameters(estimator)
-        if isinstance(psf := getattr(estimator, "psf", None), np.ndarray | list | tuple):
-            check_psf(psf, min(np.ndim(psf), 3))
+        for psf in parts_of(getattr(estimator, "psf", estimator)):
+            if isinstance(psf, np.ndarray | list | tuple):
+                check_psf(psf, np.ndim(psf))
         return
     if isinstance(estimator, FrozenEstimator):
         instance_of(BaseEstimator)("estimator", estimator.estimator)

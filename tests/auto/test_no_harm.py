@@ -121,7 +121,9 @@ def test_check_tells_what_is_wrong_with_a_result(spoil, fault):
     noise = skr.GaussianNoise(image.mean())
     deblur = skr.EdgeAdaptiveDeconvolution(PSF, noise=noise).fit(image)
     method = skr.FunctionDenoiser(lambda x: spoil(deblur.transform(x)), noise=noise).fit(image)
-    found = Trial.on(read_images(image, 2, None), noise, PSF, 1).fault(method)
+    found = Trial.on(read_images(image, 2, None), noise, skr.FreeformBlur(kernel=PSF), 1).fault(
+        method
+    )
     assert found is None if fault is None else fault in found
 
 
