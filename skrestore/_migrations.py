@@ -52,6 +52,8 @@ def upgrade(
     state = dict(state)
     for migrate in [_from_1_to_2][version - 1 :]:
         migrate(classes, state, parameters)
+    if "MeasuredBlur" in classes and "kernel_" in state:
+        state.setdefault("n_sources_", None)  # The first releases did not count them.
     return state
 
 

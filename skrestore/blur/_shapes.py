@@ -50,3 +50,8 @@ def disk(radius: float) -> Array:
     kernel = np.diff(np.diff(area, axis=0), axis=1)
     kernel[kernel < 1e-14] = 0
     return kernel / float(kernel.sum())
+
+
+def moffat_profile(radii: Array, beta: float) -> Array:
+    """Moffat's (1969) profile, with a height of 1, at distances in units of its FWHM."""
+    return np.asarray((1 + 4 * (2 ** (1 / beta) - 1) * radii**2) ** -beta)

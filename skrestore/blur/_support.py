@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import interpolate, ndimage
 
 from .._arrays.images import Array
 from ._model import check_psf
 
 Shape = tuple[int, ...]
 
+FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 # Six sigmas of a Gaussian, which leaves room for the wider skirts of real optics.
 _REACH_IN_WIDTHS = 2.5
 
@@ -56,6 +57,19 @@ def spread(kernel: Array) -> Array:
     """The covariance of the places of a non-negative kernel, in pixels²."""
     places = np.indices(kernel.shape).reshape(kernel.ndim, -1)
     return np.atleast_2d(np.cov(places, aweights=kernel.ravel(), ddof=0))
+
+
+def full_widths(kernel: Array) -> tuple[float, ...]:
+    """The full width at half maximum along each axis, through the peak."""
+    peak: list[Any] = list(np.unravel_index(kernel.argmax(), kernel.shape))
+    widths = []
+    for axis in range(kernel.ndim):
+        line = np.pad(kernel[(*peak[:axis], slice(None), *peak[axis + 1 :])].clip(0), 2)
+        # The square root is wider, and so is interpolated well even where the PSF is not.
+        spline = interpolate.CubicSpline(np.arange(len(line)), np.sqrt(line))
+        top = spline(peak[axis] + 2 + np.linspace(-0.5, 0.5, 21)).max()
+        widths.append(float(np.ptp(spline.solve(top / math.sqrt(2), extrapolate=False))))
+    return tuple(widths)
 
 
 def describe_extent(kernel: Any) -> str:
