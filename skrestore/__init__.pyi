@@ -10,9 +10,11 @@ from .blur._channels import PerChannelBlur as PerChannelBlur
 from .blur._estimate import estimate_blur as estimate_blur
 from .blur._freeform import FreeformBlur as FreeformBlur
 from .blur._measured import MeasuredBlur as MeasuredBlur
+from .blur._microscope import MicroscopeBlur as MicroscopeBlur
 from .blur._parametric import DefocusBlur as DefocusBlur
 from .blur._parametric import GaussianBlur as GaussianBlur
 from .blur._parametric import MotionBlur as MotionBlur
+from .blur._resampled import ResampledBlur as ResampledBlur
 from .blur._varying import SpaceVariantBlur as SpaceVariantBlur
 from .compat._function import as_function as as_function
 from .deblur._edge_adaptive import EdgeAdaptiveDeconvolution as EdgeAdaptiveDeconvolution
