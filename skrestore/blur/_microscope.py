@@ -28,6 +28,7 @@ NEEDED = {
     "spacing": "the voxel size in micrometers, z first",
     "immersion_index": "1.0 for air, 1.33 for water, 1.515 for oil",
 }
+PER_CHANNEL = "wavelength", "excitation_wavelength", "pinhole"
 # Beyond these sizes of a voxel, in Airy radii or axial zeros, the unit must be wrong.
 _FINEST, _COARSEST = 0.005, 20.0
 _MOST_DEFAULT_PIXELS = 1 << 22
@@ -138,7 +139,7 @@ class MicroscopeBlur(BlurModel):
         # The command takes lists apart, and gives each channel its own model.
         "wavelength": optional(each(_wavelength)),
         "excitation_wavelength": optional(each(_wavelength)),
-        "pinhole": optional(each(_pinhole)),
+        "pinhole": optional(each(optional(_pinhole))),
         "spacing": optional(each(number(0, above=True))),
         "immersion_index": optional(number(1, 2.5)),
         "sample_index": number(1, 2.5),
@@ -211,7 +212,7 @@ class MicroscopeBlur(BlurModel):
         if missing := lacking(self, ndim):
             listed = "; ".join(f"{name} ({NEEDED[name]})" for name in missing)
             raise ValueError(f"MicroscopeBlur needs what no image reveals. Give it {listed}.")
-        for name in "wavelength", "excitation_wavelength", "pinhole":
+        for name in PER_CHANNEL:
             if np.ndim(getattr(self, name)):
                 raise ValueError(
                     f"{name} must be one number. For one per channel, pass PerChannelBlur("

@@ -12,7 +12,7 @@ from ..io._errors import MAX_PIXELS
 DEMO_OUTPUT = Path("skrestore-demo.png")
 DEFAULT_MEMORY = 800_000_000
 NOISES = ("gaussian", "poisson", "speckle", "clipped", "rician", "nonuniform")
-BLURS = ("gaussian", "motion", "defocus", "freeform")
+BLURS = ("gaussian", "motion", "defocus", "freeform", "microscope")
 DEBLUR = {"auto": "auto", "yes": True, "no": False}
 _DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 
@@ -29,6 +29,7 @@ examples:
   skrestore photos/ -o restored/ --effort fast
   skrestore shaken.jpg sharp.png --blur freeform --report report.png
   skrestore cells.tif sharp.tif --psf psf.tif --method RichardsonLucy --dtype float32
+  skrestore cells.ome.tif sharp.ome.tif --blur microscope --set psf__sample_index=1.47
   skrestore radar.tif clean.tif --method LeeFilter --set size=7 --noise speckle --nodata 0
   skrestore frames/ -o still.png --method FrameAverage --set motion=translation
   skrestore first.tif --patch 0:64,0:64 --save-model camera.json
@@ -125,11 +126,15 @@ def _restore_parser() -> argparse.ArgumentParser:
     _add_noise(damage)
     blur = damage.add_mutually_exclusive_group()
     blur.add_argument(
-        "--blur", type=str.lower, choices=BLURS, help="measure this kind of blur, and remove it"
+        "--blur",
+        type=str.lower,
+        choices=BLURS,
+        help="measure this kind of blur, and remove it; a microscope's comes from the metadata",
     )
     blur.add_argument(
         "--psf", type=Path, metavar="FILE", help="remove the blur whose PSF is this image"
     )
+    _add_psf_spacing(damage)
 
     _add_reading(parser.add_argument_group("reading"))
 
@@ -178,6 +183,15 @@ def _inspect_parser() -> argparse.ArgumentParser:
     add = parser.add_mutually_exclusive_group().add_argument
     add("--blur", type=str.lower, choices=BLURS, help="measure this kind of blur")
     add("--psf", type=Path, metavar="FILE", help="check this PSF against the image")
+    _add_psf_spacing(parser)
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        dest="settings",
+        metavar="psf__NAME=VALUE",
+        help="a parameter of the --blur, such as psf__wavelength=0.52; repeatable",
+    )
     _add_reading(parser)
     return parser
 
@@ -217,6 +231,15 @@ def _add_noise(group: Any) -> None:
     )
 
 
+def _add_psf_spacing(group: Any) -> None:
+    group.add_argument(
+        "--psf-spacing",
+        type=_spacing,
+        metavar="Z,Y,X",
+        help="the PSF's voxel size in micrometers, or 'same' as the image's (as its file says)",
+    )
+
+
 def _add_reading(group: Any) -> None:
     group.add_argument(
         "--nodata",
@@ -253,6 +276,17 @@ def _patch(text: str) -> tuple[slice, ...]:
             f"must be ranges of rows and columns, such as 0:64,100:164, got {text!r}"
         )
     return tuple(slice(*(end and int(end) for end in span.groups())) for span in spans if span)
+
+
+def _spacing(text: str) -> str | tuple[float, ...]:
+    if text == "same":
+        return text
+    parts = text.split(",")
+    if not all(re.fullmatch(r" *\d{0,9}\.?\d{1,20} *", part) and float(part) for part in parts):
+        raise argparse.ArgumentTypeError(
+            f"must be positive sizes in micrometers, such as 0.2,0.1,0.1, or same, got {text!r}"
+        )
+    return tuple(map(float, parts))
 
 
 def _size(text: str) -> int:

@@ -1,13 +1,9 @@
 """From ``--noise``, ``--patch``, ``--blur`` and ``--psf`` to the models that estimators take."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..io._errors import ImageFileError
-from ..io._files import read
 from ..io._layout import Layout
 from ._catalog import estimator_class
 
@@ -59,22 +55,3 @@ def tell_header(estimator: Any, layout: Layout) -> None:
         estimator.mosaic = True
     if params.get("tables", "") is None:
         estimator.tables = picture.jpeg_tables
-
-
-def read_psf(path: Path, max_pixels: int) -> NDArray[np.float64]:
-    """Read a PSF from an image file: one gray plane, or a volume."""
-    from ..blur._model import check_psf
-
-    picture = read(path, max_pixels=max_pixels)
-    # In a bare array, a short last axis is a narrow volume's, since a PSF has no channels.
-    layout = Layout(picture, channel_axis=None if picture.axes_are_guessed else "auto")
-    psf = np.ma.filled(layout.image, 0)
-    try:
-        if layout.channel_axis is not None:
-            if (psf != psf[..., :1]).any():
-                raise ValueError("its channels differ, and one PSF serves all. Save it in gray.")
-            psf = psf[..., 0]
-        psf = psf.reshape([n for n in psf.shape[:-2] if n > 1] + list(psf.shape[-2:]))
-        return check_psf(psf, min(psf.ndim, 3))
-    except ValueError as error:
-        raise ImageFileError(f"cannot use {path} as a PSF: {error}") from error

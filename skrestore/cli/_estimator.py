@@ -10,7 +10,7 @@ from ..io._errors import explained
 from ..model_selection._steps import steps_of
 from ._arguments import BLURS, DEBLUR, NOISES, UsageError
 from ._catalog import find, is_method, needs_code
-from ._damage import blur_model, noise_model, read_psf
+from ._damage import blur_model, noise_model
 from ._settings import parse_setting
 
 _FITTING_OPTIONS = ("method", "effort", "deblur", "skip", "noise", "patch", "blur", "psf")
@@ -24,8 +24,8 @@ _OPTIONS_OF_PARAMETERS = {
 _MODELS = {"noise": (NOISES, noise_model), "psf": (BLURS, blur_model)}
 
 
-def build_method(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
-    """Give the unfitted method, and what the user says of the axes."""
+def build_method(arguments: argparse.Namespace, kernel: Any) -> tuple[Any, dict[str, Any]]:
+    """Give the unfitted method, and what the user says of the axes. ``kernel`` is ``--psf``'s."""
     method = find(arguments.method or "AutoRestore")
     if not is_method(method):
         raise UsageError(
@@ -35,7 +35,7 @@ def build_method(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
         raise UsageError(
             f"{method.__name__} needs a Python function, and the command runs no code."
         )
-    params = _parameters(method, arguments)
+    params = _parameters(method, arguments, kernel)
     _check_names(method, params)
     try:
         estimator = method(**{key: value for key, value in params.items() if "__" not in key})
@@ -75,14 +75,14 @@ def load_model(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     return model, axes | {"spatial_ndim": steps[0].spatial_ndim}
 
 
-def _parameters(method: Any, arguments: argparse.Namespace) -> dict[str, Any]:
+def _parameters(method: Any, arguments: argparse.Namespace, kernel: Any) -> dict[str, Any]:
     params = dict(map(parse_setting, arguments.settings))
     options = {
         "effort": arguments.effort,
         "deblur": DEBLUR.get(arguments.deblur),
         "skip": arguments.skip,
         "noise": arguments.noise,
-        "psf": read_psf(arguments.psf, arguments.max_pixels) if arguments.psf else arguments.blur,
+        "psf": arguments.blur if kernel is None else kernel,
     }
     for name, value in options.items():
         if value is not None and params.setdefault(name, value) is not value:

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._estimator import Estimator, dimensions_of
+from ..blur._microscope import MicroscopeBlur
 from ..defects._inpainter import Inpainter
 from ..io._layout import Layout
 from ..io._picture import Picture
@@ -17,6 +18,8 @@ from ..temporal._base import SequenceRestorer
 from ._damage import is_planar, measure_noise, tell_header
 from ._estimator import build_method, load_model
 from ._frames import stack_pictures
+from ._optics import microscope_for, read_psf
+from ._settings import parse_setting
 
 
 class Recipe:
@@ -37,15 +40,26 @@ class Recipe:
     def __init__(self, arguments: argparse.Namespace) -> None:
         self._nodata, self._patch = arguments.nodata, arguments.patch
         self.is_fitted = arguments.model is not None
+        self._psf_file = read_psf(arguments)
         # The axes are those that were chosen, against the file's word.
-        self._estimator, self._axes = (load_model if self.is_fitted else build_method)(arguments)
+        if self.is_fitted:
+            self._estimator, self._axes = load_model(arguments)
+        else:
+            kernel = self._psf_file.kernels[0] if self._psf_file else None
+            self._estimator, self._axes = build_method(arguments, kernel)
+        names = [parse_setting(text)[0] for text in arguments.settings]
+        self._psf_settings = [name.removeprefix("psf__") for name in names if "psf__" in name]
         for_frames = [s for s in steps_of(self._estimator) if isinstance(s, SequenceRestorer)]
         self.needs_frames = bool(for_frames)
         self.merges_frames = any(isinstance(step, FrameAverage) for step in for_frames)
         self.fills_holes = any(isinstance(step, Inpainter) for step in steps_of(self._estimator))
 
     def arrange(self, picture: Picture) -> tuple[Layout, list[str]]:
-        """Lay out a picture for the method, with a note if a stack is not taken as it is named."""
+        """Lay out a picture for the method, with notes on how its axes and the PSF are taken."""
+        layout, notes = self._lay_out(picture)
+        return layout, notes + (self._psf_file.suited_to(layout)[1] if self._psf_file else [])
+
+    def _lay_out(self, picture: Picture) -> tuple[Layout, list[str]]:
         layout = Layout(picture, nodata=self._nodata, **self._axes)
         if "spatial_ndim" in self._axes:
             return layout, []
@@ -81,6 +95,10 @@ class Recipe:
             return self._estimator
         estimator = clone(self._estimator).set_params(**layout.axes_parameters)
         tell_header(estimator, layout)
+        if self._psf_file:
+            estimator.psf = self._psf_file.suited_to(layout)[0]
+        elif isinstance(getattr(estimator, "psf", None), MicroscopeBlur):
+            estimator.psf = microscope_for(estimator.psf, self._psf_settings, layout)
         if self._patch:
             estimator.noise = measure_noise(image, layout, estimator.noise, self._patch)
         return estimator

@@ -1,7 +1,7 @@
 """What a file holds, in terms that do not depend on its format."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,6 +13,24 @@ class FormatMetadata(Protocol):
 
     def describe(self) -> list[str]:
         """Name what would be left behind by writing another format."""
+
+
+@dataclass(frozen=True)
+class Optics:
+    """What a file says of the instrument. It is read only: the format's metadata write it back.
+
+    Attributes
+    ----------
+    spacing : dict
+        The size of a voxel in micrometers, for those of ``Z``, ``Y`` and ``X`` that have one.
+    channels : tuple of dict
+        For each channel, whichever are known of ``numerical_aperture``, ``immersion_index``,
+        OME's acquisition ``mode``, and in micrometers ``wavelength``, ``excitation_wavelength``
+        and ``pinhole_size``.
+    """
+
+    spacing: dict[str, float] = field(default_factory=dict)
+    channels: tuple[dict[str, Any], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -44,6 +62,7 @@ class Picture:
         Whether the header says that the pixels lie under a sensor's color filters.
     jpeg_tables : ndarray or None
         The quantization tables of a JPEG file, one for each component.
+    optics : Optics
     metadata : FormatMetadata or None
         The rest.
     notes : tuple of str
@@ -61,6 +80,7 @@ class Picture:
     pixels_per_meter: tuple[float, float] | None = None
     is_mosaic: bool = False
     jpeg_tables: NDArray[Any] | None = None
+    optics: Optics = field(default_factory=Optics)
     metadata: FormatMetadata | None = None
     notes: tuple[str, ...] = ()
 

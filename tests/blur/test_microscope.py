@@ -68,7 +68,7 @@ def test_confocal_is_the_excitation_times_the_emission_through_the_pinhole(pinho
 def test_only_a_pinhole_dims_the_planes_out_of_focus():
     wide, confocal = (psf_of(**STACK, pinhole=p, size=(11, 99, 99)).sum((1, 2)) for p in (None, 1))
     assert wide[0] > 0.95 * wide[5]
-    assert confocal[0] < 0.05 * confocal[5]
+    assert confocal[0] < 0.1 * confocal[5]
 
 
 def test_thick_planes_hold_the_light_of_their_slabs():

@@ -12,8 +12,8 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
 from .._errors import ImageFileError, check_array
-from .._picture import Picture
-from . import _ome
+from .._picture import Optics, Picture
+from . import _ome, _optics
 from ._decoder_log import captured_log
 from ._tiff_changes import adapt
 from ._tiff_tags import copy_tags
@@ -164,9 +164,16 @@ def _read(tiff: tifffile.TiffFile, max_pixels: int, load: Callable[..., Any]) ->
         pixels_per_meter=_pixels_per_meter(page),
         # The tag is CFARepeatPatternDim. Longer patterns are not Bayer's.
         is_mosaic=photometric == PHOTOMETRIC.CFA and page.tags.valueof(33421, (2, 2)) == (2, 2),
+        optics=_read_optics(tiff, ome_xml, arguments.get("resolution")),
         metadata=_Options(arguments, axes, pixels.dtype),
         notes=tuple(notes),
     )
+
+
+def _read_optics(tiff: tifffile.TiffFile, ome_xml: bytes | None, resolution: Any) -> Optics:
+    if ome_xml is not None:
+        return _optics.from_ome(ome_xml)
+    return _optics.from_imagej(tiff.imagej_metadata or {}, resolution)
 
 
 def _main_series(tiff: tifffile.TiffFile) -> tuple[list[Any], list[str]]:
