@@ -54,7 +54,8 @@ class Microscope:
         low, high = self.caustic
         share = 1.0 if self.pinhole is None else min((2 + self.pinhole) / _AXIAL_ZEROS, 1)
         along = share * _AXIAL_ZEROS * self.axial_zero + high - low
-        cone = along * math.tan(math.asin(_MAIN_RAYS * self.aperture / self.immersion_index))
+        # The outer half of the cone's width is faint: it gains little, and triples the work.
+        cone = along / 2 * math.tan(math.asin(_MAIN_RAYS * self.aperture / self.immersion_index))
         rings = share * _AIRY_RADII * self.airy_radius
         return along, max(share**2 * cone, rings) if ndim == 3 or self.depth else rings
 

@@ -78,8 +78,9 @@ class MicroscopeBlur(BlurModel):
     excitation_wavelength : float or None, default=None
         That of a confocal microscope's laser. ``None`` takes ``wavelength``.
     size : int, one per axis, or None, default=None
-        The odd width of the PSF's window. ``None`` chooses one that holds the rings and a
-        widefield PSF's cones, but is less than twice as wide as the fitted images.
+        The odd width of the PSF's window. ``None`` chooses one that holds the rings and the
+        bright part of a widefield PSF's cones, but is less than twice as wide as the fitted images.
+        A smaller one is faster, and leaves more haze.
     $shared
 
     Attributes

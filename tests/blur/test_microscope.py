@@ -80,7 +80,7 @@ def test_thick_planes_hold_the_light_of_their_slabs():
 def test_default_window_holds_the_cones_but_stays_under_twice_the_image():
     planes = psf_of(**STACK).sum((1, 2))
     assert len(planes) > 31
-    assert planes.min() > 0.8 * planes.max()
+    assert planes[len(planes) // 4 : -(len(planes) // 4)].min() > 0.8 * planes.max()
     assert skr.MicroscopeBlur(**STACK).fit(np.zeros((5, 8, 9))).psf_.shape == (9, 15, 17)
 
 
