@@ -21,6 +21,7 @@ from .deblur._edge_adaptive import EdgeAdaptiveDeconvolution as EdgeAdaptiveDeco
 from .deblur._inverse import InverseFilter as InverseFilter
 from .deblur._inverse import IterativeDeconvolution as IterativeDeconvolution
 from .deblur._plug_and_play import PlugAndPlayDeconvolution as PlugAndPlayDeconvolution
+from .deblur._regularized import RegularizedRichardsonLucy as RegularizedRichardsonLucy
 from .deblur._richardson_lucy import RichardsonLucy as RichardsonLucy
 from .deblur._wiener import WienerDeconvolution as WienerDeconvolution
 from .defects._inpainter import Inpainter as Inpainter

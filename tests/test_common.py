@@ -46,6 +46,7 @@ ARGUMENTS = {
     "InverseFilter": [{"psf": MILD_BLUR}],
     "IterativeDeconvolution": [{"psf": MILD_BLUR}],
     "PlugAndPlayDeconvolution": [{"denoiser": skr.LeeFilter(), "psf": MILD_BLUR, "n_iter": 3}],
+    "RegularizedRichardsonLucy": [{"psf": MILD_BLUR, "n_iter": 8}],
     "RichardsonLucy": [{"psf": MILD_BLUR}],
     "WienerDeconvolution": [{"psf": MILD_BLUR}],
     "FunctionDenoiser": [{"func": step_toward_mean, "sigma_keyword": "sigma"}],

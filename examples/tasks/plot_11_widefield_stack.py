@@ -58,7 +58,7 @@ psf = skr.MicroscopeBlur(
 # %%
 # We gave no depth, so the spherical aberration is fitted to the stack.
 
-method = skr.RichardsonLucy(psf, spatial_ndim=3)
+method = skr.RegularizedRichardsonLucy(psf, spatial_ndim=3)
 restored = method.fit_transform(stack)
 print(method.blur_.summary())
 
@@ -67,7 +67,7 @@ print(method.blur_.summary())
 #
 # .. code-block:: console
 #
-#    $ skrestore cell.ome.tif sharp.ome.tif --method RichardsonLucy --dtype float32 \
+#    $ skrestore cell.ome.tif sharp.ome.tif --dtype float32 \
 #        --blur microscope --set psf__numerical_aperture=1.3 --set psf__immersion_index=1.515
 #
 # Each panel shows the brightest voxel along the line of sight, with a gamma of 0.6. The view from

@@ -18,14 +18,14 @@ from .._public import public
 from .._warnings import held_back, warn
 from ..base import Restorer
 from ..blur._channels import PerChannelBlur, for_each_channel
-from ..blur._estimate import weigh_blur
+from ..blur._estimate import already_fitted, weigh_blur
 from ..blur._model import BlurModel, check_psf
 from ..blur._parametric import GaussianBlur
 from ..blur._repair import repaired
 from ..blur._varying import SpaceVariantBlur
 from ..deblur._edge_adaptive import EdgeAdaptiveDeconvolution
 from ..deblur._plug_and_play import PlugAndPlayDeconvolution
-from ..deblur._richardson_lucy import RichardsonLucy
+from ..deblur._regularized import RegularizedRichardsonLucy
 from ..deblur._wiener import WienerDeconvolution
 from ..defects._mosaic import MosaicFilter, as_planes, is_misread, is_mosaic, psf_of_planes
 from ..denoise._lee import LeeFilter
@@ -45,6 +45,7 @@ from ._trial import Trial
 _SOME_EVIDENCE, _CLEAR_EVIDENCE = 1.0, 1.5
 # "balanced" turns to faster methods when one image holds more values than this.
 _MOST_VALUES_TO_DENOISE_SLOWLY, _MOST_VALUES_TO_DEBLUR_SLOWLY = 1 << 24, 1 << 21
+_MOST_VOXELS_OF_PSF = 1 << 13
 # On Set12, the non-local steps of plug-and-play leave this share of the sliding DCT's error.
 _FINE_SHARE = 0.95
 KINDS = ("mosaic", *(cls.kind for cls in FILTERS), "nonuniform", "rician", "clipping")
@@ -275,11 +276,17 @@ class AutoRestore(Restorer):
         if "noise" in misfits and is_stated(self.noise, self.noise_variance):
             self._report(misfits["noise"])
         trial = Trial.on(images, noise, wiener.blur_, thread_count(self.n_jobs))
-        with held_back():
-            methods = [
-                self._fitted(m, images, psf=psf, noise=noise) for m in self._rivals(images, size)
+        if trial.shows_sources:
+            # The squared error would be that of the brightest few, and blind to the sky.
+            self._findings.append("The scene is of compact sources, whose flux is to be kept.")
+            rivals: list[Restorer] = [
+                RegularizedRichardsonLucy(max_iter=40 if self.effort == "fast" else 200)
             ]
-        if methods:
+        else:
+            rivals = self._rivals(images, size, wiener.psf_)
+        with held_back(), already_fitted(psf, wiener.blur_):
+            methods = [self._fitted(m, images, psf=psf, noise=noise) for m in rivals]
+        if len(methods) > 1:
             hasty, shares = zip(*map(_in_haste, methods), strict=True)
             ratios = np.multiply(trial.error_ratios(hasty), shares).tolist()
             names = (type(method).__name__ for method in methods)
@@ -295,16 +302,17 @@ class AutoRestore(Restorer):
             )
         return step
 
-    def _rivals(self, images: Images, size: int) -> list[Restorer]:
+    def _rivals(self, images: Images, size: int, psf: Array) -> list[Restorer]:
         if self.effort == "fast":
             return []
-        rivals: list[Restorer] = [EdgeAdaptiveDeconvolution()]
-        if images.ndim < 3:  # In volumes it takes ten times as long, and has not been seen to win.
-            is_slow = self._takes_time(size, _MOST_VALUES_TO_DEBLUR_SLOWLY)
-            rivals.insert(0, PlugAndPlayDeconvolution(None if is_slow else SlidingDCTFilter()))
-        if np.nanmin(images.sample_pixels(), initial=0) >= 0:
-            rivals.append(RichardsonLucy())
-        return rivals
+        rivals: list[Restorer] = [EdgeAdaptiveDeconvolution(), RegularizedRichardsonLucy()]
+        if images.ndim == 3:
+            # Under a microscope's wide PSF, the others take ten times as long.
+            return (
+                rivals if self.effort == "best" or psf.size <= _MOST_VOXELS_OF_PSF else rivals[1:]
+            )
+        is_slow = self._takes_time(size, _MOST_VALUES_TO_DEBLUR_SLOWLY)
+        return [PlugAndPlayDeconvolution(None if is_slow else SlidingDCTFilter()), *rivals]
 
     def _denoising(self, images: Images, noise: NoiseModel, size: int) -> Restorer:
         methods: list[Restorer] = [SlidingDCTFilter(), LeeFilter()]

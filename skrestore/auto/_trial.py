@@ -16,6 +16,7 @@ from ..base import Restorer
 from ..blur._grid import PsfGrid
 from ..blur._model import BlurModel, blurred, psf_grids
 from ..blur._spikes import find_spikes
+from ..blur._support import extents
 from ..noise._channel import Noises, noises_in
 from ..noise._constant import saturation_level
 from ..noise._fields import filled
@@ -28,6 +29,9 @@ _MOST_RESIDUAL = 3.0
 _MOST_MISFIT = 1.3
 # Shares of the light above the darkest level: what may lie below that, and what may be lost.
 _MOST_UNDERSHOOT, _MOST_FLUX_CHANGE = 0.5, 0.1
+# In its sigmas, how far the lower envelope of noise lies below its median.
+_NOISE_DEPTH = 2.5
+_MOST_GROUND, _LEAST_SOURCE_SHARE = 0.1, 0.9
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,24 @@ class Trial:
             ratios.append([error / alone if alone else 1.0 for error in errors])
         return np.mean(ratios, axis=0).tolist()
 
+    @cached_property
+    def shows_sources(self) -> bool:
+        """Whether its contrast is that of things no wider than the PSF, on a level ground."""
+        shares = []
+        for plane, grid, noise in zip(_filled(self.crop), self.grids, self._noises(), strict=True):
+            widths = extents(grid.mean, 0.99)
+            sides = np.maximum(widths // 3, 1)
+            means = ndimage.uniform_filter(plane.astype(float), sides)
+            excess = means - ndimage.grey_opening(means, 2 * widths + 1)
+            variance = float(noise.variance_at(np.median(means))) / sides.prod()
+            # A ground is no further above the envelope than its noise, and far below the sources.
+            ground = np.median(excess) - _NOISE_DEPTH * variance**0.5
+            is_level = ground < _MOST_GROUND * excess.std() and excess.var() > 2 * variance
+            shares.append(
+                is_level * (excess.var() - variance) / max(means.var() - variance, 1e-300)
+            )
+        return bool(min(shares) > _LEAST_SOURCE_SHARE)
+
     def _chi_square(self, scene: Array) -> float:
         observed, judged = self._normalized(self.crop), self._judged
         levels = ndimage.uniform_filter(_filled(observed), (1, *[3] * (observed.ndim - 1)))
@@ -101,7 +123,8 @@ class Trial:
         blurred_twice = (self._blurred(observed) - observed)[judged]
         rounding = (1e-5 * abs(observed[judged]).max()) ** 2
         allowed = max(_MOST_RESIDUAL * variance, np.mean(blurred_twice**2), rounding)
-        if np.mean(residual**2) > allowed:
+        mirrored = self._from_beyond(result)[judged]
+        if np.mean(residual**2) ** 0.5 > allowed**0.5 + np.mean(mirrored**2) ** 0.5:
             return "its result does not explain the image"
         darkest = np.nanmin(observed, axis=tuple(range(1, observed.ndim)), keepdims=True, initial=0)
         light = (observed - darkest)[judged].mean() + rounding**0.5
@@ -110,7 +133,7 @@ class Trial:
         # A method may leave any share of a bias, which the prediction then counts twice.
         pairs = zip(self._noises(), _filled(result), strict=True)
         bias = np.array([noise.mean_at(x) - x for noise, x in pairs])[judged].mean()
-        slack = abs(bias) + 4 * (variance / judged.sum()) ** 0.5
+        slack = abs(bias) + abs(mirrored.mean()) + 4 * (variance / judged.sum()) ** 0.5
         if abs(residual.mean()) > _MOST_FLUX_CHANGE * light + slack:
             return "its result does not keep the flux"
         return None
@@ -131,6 +154,13 @@ class Trial:
     def _blurred(self, image: Array) -> Array:
         pairs, origin = zip(_filled(image), self.grids, strict=True), self._batch(image).origin
         return np.array([blurred(plane, grid, origin) for plane, grid in pairs])
+
+    def _from_beyond(self, scene: Array) -> Array:
+        """The light that the mirrored border adds to a level one. A wide PSF carries it far in."""
+        scene = _filled(scene)
+        ground = np.median(scene, axis=tuple(range(1, scene.ndim)), keepdims=True)
+        pairs = zip(scene - ground, self.grids, strict=True)
+        return np.array([blurred(x, grid) - blurred(x, grid, mode="constant") for x, grid in pairs])
 
     def _clipped(self, image: Array) -> Array:
         """As the sensor would record it, if the crop is saturated."""

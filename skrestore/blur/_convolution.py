@@ -31,14 +31,15 @@ class Convolution:
         frame_shape: Sequence[int],
         dtype: Any = np.float64,
         *,
-        gap: int = 0,
+        gap: int | Sequence[int] = 0,
         wrap: bool = False,
         n_threads: int = 1,
     ) -> None:
         self.psf, self.dtype, self.n_threads = psf, np.dtype(dtype), n_threads
+        gaps = np.broadcast_to(gap, psf.ndim).tolist()
         self.shape = tuple(
-            n if wrap else fft.next_fast_len(n + width - 1 + (gap if n > 1 else 0), real=True)
-            for n, width in zip(frame_shape, psf.shape, strict=True)
+            n if wrap else fft.next_fast_len(n + width - 1 + (more if n > 1 else 0), real=True)
+            for n, width, more in zip(frame_shape, psf.shape, gaps, strict=True)
         )
         # An odd spare pixel goes after the frame, where an even PSF reaches further.
         starts = [(length - n) // 2 for length, n in zip(self.shape, frame_shape, strict=True)]

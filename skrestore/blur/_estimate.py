@@ -1,7 +1,10 @@
 """Choose a blur model, and turn what a user passes as ``psf`` into a fitted one."""
 
+import copy
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -22,6 +25,7 @@ _NAMED: dict[str, Callable[..., BlurModel]] = {
     "motion": MotionBlur,
     "defocus": DefocusBlur,
 }
+_fitted: ContextVar[tuple[Any, BlurModel] | None] = ContextVar("fitted", default=None)
 
 
 @public
@@ -82,8 +86,20 @@ def estimate_blur(
     return model
 
 
+@contextmanager
+def already_fitted(psf: Any, blur: BlurModel) -> Iterator[None]:
+    """Let several methods on the same images share one measurement of the parameter ``psf``."""
+    token = _fitted.set((psf, blur))
+    try:
+        yield
+    finally:
+        _fitted.reset(token)
+
+
 def fit_blur(images: Images, psf: Any, noise: LazyNoise | None = None) -> BlurModel:
     """Fit the model that the parameter ``psf`` asks for, and return it filled."""
+    if (known := _fitted.get()) and known[0] is psf:
+        return copy.copy(known[1])
     noise = noise or functools.cache(lambda: fit_noise(images, blurred=True))
     if psf is None:
         return weigh_blur(images, noise)[0]

@@ -80,21 +80,25 @@ def psf_grids(model: BlurModel, n_channels: int) -> list[PsfGrid]:
     return model._grids(model.spatial_ndim, n_channels, None)
 
 
-def blurred(plane: Array, grid: PsfGrid, origin: Shape | int = 0) -> Array:
+def blurred(plane: Array, grid: PsfGrid, origin: Shape | int = 0, mode: Any = "symmetric") -> Array:
     if grid.kernels.size == 1:
         return plane
     missing = np.isnan(plane)
     fill_missing(plane, max(grid.window))
     margins = [((n - 1) // 2, n // 2) for n in grid.window]
-    padded = np.pad(plane, margins, "symmetric")
+    padded = np.pad(plane, margins, mode)
     if grid.varies:
         starts = np.array(margins)[:, 0]
         blur = VaryingConvolution(grid, (origin - starts).tolist(), padded.shape, padded.dtype)
         result = blur.forward(padded)[*map(slice, starts, starts + plane.shape)]
         # Where the PSF changes, light may gather a little above the scene's peak.
-        low, high = 0 if plane.min() >= 0 else -np.inf, np.inf
+        low, high = 0 if padded.min() >= 0 else -np.inf, np.inf
     else:
-        result, low, high = signal.fftconvolve(padded, grid.mean, "valid"), plane.min(), plane.max()
+        result, low, high = (
+            signal.fftconvolve(padded, grid.mean, "valid"),
+            padded.min(),
+            padded.max(),
+        )
     if grid.kernels.min() >= 0:
         # Rounding in the FFT must not turn a black background negative.
         result = result.clip(low, high)

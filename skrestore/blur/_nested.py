@@ -9,6 +9,7 @@ from sklearn.exceptions import NotFittedError
 
 from ..noise._fields import filled, open_fields
 from ._freeform import FreeformBlur
+from ._measured import CalibratedBlur
 from ._model import BlurModel, check_psf
 
 
@@ -54,3 +55,10 @@ def is_measured(psf: Any) -> bool:
         isinstance(part, str | None) or (isinstance(part, BlurModel) and bool(open_fields(part)))
         for part in parts_of(psf)
     )
+
+
+def is_measured_from_points(part: Any) -> bool:
+    if isinstance(part, str):
+        return part in ("point", "moffat", "airy")
+    source = getattr(part, "source", "point")
+    return isinstance(part, CalibratedBlur) and source == "point" and is_measured(part)

@@ -53,6 +53,14 @@ def cropped(psf: Array) -> Array:
     return np.asarray(kept / kept.sum())
 
 
+def extents(psf: Array, share: float) -> Array:
+    """Along each axis, the length of the stretch that holds this share of the light."""
+    axes = range(psf.ndim)
+    sums = [abs(psf).sum(axis=tuple(a for a in axes if a != axis)).cumsum() for axis in axes]
+    ends = [np.searchsorted(s, s[-1] * np.array([1 - share, 1 + share]) / 2) for s in sums]
+    return np.diff(ends)[:, 0]
+
+
 def spread(kernel: Array) -> Array:
     """The covariance of the places of a non-negative kernel, in pixels²."""
     places = np.indices(kernel.shape).reshape(kernel.ndim, -1)

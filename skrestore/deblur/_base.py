@@ -15,6 +15,7 @@ from ..base import Restorer
 from ..blur._channels import for_each_channel
 from ..blur._estimate import fit_blur
 from ..blur._freeform import FreeformBlur
+from ..blur._grid import PsfGrid
 from ..blur._model import BlurModel, psf_grids
 from ..blur._nested import is_measured, parts_of
 from ..noise._channel import Noises
@@ -51,7 +52,6 @@ class Deconvolver(Restorer):
             unexplained=number(0),
         ),
     }
-    _gaps: ClassVar[dict[int, int]] = GAPS
     # Whether the formula uses ``Problem.varying``. Otherwise it gets sections with one PSF each.
     _takes_varying_psf: ClassVar[bool] = False
     # On a smaller image, each step is too short for threads to help.
@@ -75,6 +75,10 @@ class Deconvolver(Restorer):
         """Whether the formula adapts to the problem's noise, and not only to a fitted setting."""
         return False
 
+    def _gaps(self, grids: Sequence[PsfGrid]) -> int | tuple[int, ...]:
+        """The canvas's room beyond all that the frame sees."""
+        return GAPS[self.spatial_ndim]
+
     def _fit_noise(self, images: Images) -> NoiseModel:
         return fit_noise(images, self.noise, self.noise_variance, blurred=True, skip=["nonuniform"])
 
@@ -94,12 +98,13 @@ class Deconvolver(Restorer):
 
     def _forward_model(self, noises: Noises, scenes: Sequence[Scene]) -> ForwardModel:
         variances = for_channels(np.ravel(self.noise_variance_).tolist(), len(noises))
-        wrap, gap = self.boundary == "wrap", self._gaps[self.spatial_ndim]
-        strength, error = self.strength, self._psf_error
+        wrap, strength, error = self.boundary == "wrap", self.strength, self._psf_error
         grids = psf_grids(filled(self.blur_, self.spatial_ndim), len(noises))
         if wrap and any(grid.varies for grid in grids):
             raise ValueError('A PSF that varies cannot wrap around. Use boundary="unknown".')
-        return ForwardModel(grids, noises, variances, wrap, gap, strength, error, scenes)
+        return ForwardModel(
+            grids, noises, variances, wrap, self._gaps(grids), strength, error, scenes
+        )
 
     def _typical_tile(self, images: Images) -> Tile:
         """The part of the fitted data whose contrast is the median one."""

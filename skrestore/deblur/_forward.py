@@ -69,7 +69,7 @@ class ForwardModel:
     noises: Noises
     variances: Sequence[float]
     wrap: bool
-    gap: int
+    gap: int | Sequence[int]
     strength: float = 1.0
     psf_error: float = 0.0
     scenes: Sequence[Scene] = ()

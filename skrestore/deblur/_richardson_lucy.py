@@ -7,10 +7,26 @@ import numpy as np
 
 from .._arrays.images import Array
 from .._parameters import MAX_ITERATIONS, Rules, each, integer, number, optional
+from ..blur._grid import PsfGrid
 from ._base import Deconvolver
-from ._lucy_iteration import Iteration, expected_errors
+from ._lucy_iteration import Iteration, expected_errors, least_gaps
 from ._problem import Problem
-from ._progress import steps
+
+
+def backgrounds(background: Any, n_channels: int) -> list[float]:
+    if np.size(background) not in (1, n_channels):
+        raise ValueError(
+            f"background has {np.size(background)} values, but the image has {n_channels} "
+            "channels. Give one number, or one per channel."
+        )
+    return np.resize(np.asarray(background, float), n_channels).tolist()
+
+
+def best_count(problems: Sequence[Problem], most: int) -> int:
+    """The number of plain steps whose expected error is least."""
+    return (
+        int(np.argmin(sum(expected_errors(p.model, most) * p.model.unit**2 for p in problems))) + 1
+    )
 
 
 def _check_light(problem: Problem, background: float) -> None:
@@ -47,6 +63,7 @@ class RichardsonLucy(Deconvolver):
 
     See Also
     --------
+    RegularizedRichardsonLucy : Keeps the sky quiet, and the flux of each source.
     WienerDeconvolution : Faster, and takes negative values.
 
     Notes
@@ -81,7 +98,7 @@ class RichardsonLucy(Deconvolver):
     True
     """
 
-    _gaps: ClassVar[dict[int, int]] = {1: 0, 2: 0, 3: 0}  # It has no prior.
+    _takes_varying_psf = True
     _rules: ClassVar[Rules] = {
         "background": each(number()),
         "n_iter": optional(integer(1, MAX_ITERATIONS)),
@@ -112,30 +129,18 @@ class RichardsonLucy(Deconvolver):
         self.boundary = boundary
         super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
-    def _backgrounds(self, n_channels: int) -> list[float]:
-        if np.size(self.background) not in (1, n_channels):
-            raise ValueError(
-                f"background has {np.size(self.background)} values, but the image has "
-                f"{n_channels} channels. Give one number, or one per channel."
-            )
-        return np.resize(np.asarray(self.background, float), n_channels).tolist()
+    def _gaps(self, grids: Sequence[PsfGrid]) -> tuple[int, ...]:
+        return least_gaps(grids)
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
-        for problem, background in zip(problems, self._backgrounds(len(problems)), strict=True):
+        levels = backgrounds(self.background, len(problems))
+        for problem, background in zip(problems, levels, strict=True):
             _check_light(problem, background)
         if self.n_iter is None:
-            errors = sum(
-                expected_errors(p.model, self.max_iter) * p.model.unit**2 for p in problems
-            )
-            self.n_iter_ = int(np.argmin(errors)) + 1
+            self.n_iter_ = best_count(problems, self.max_iter)
         else:
             self.n_iter_ = self.n_iter
 
     def _deconvolve_channels(self, problems: Sequence[Problem]) -> Sequence[Array]:
-        return list(map(self._iterate, problems, self._backgrounds(len(problems))))
-
-    def _iterate(self, problem: Problem, background: float) -> Array:
-        iteration = Iteration(problem, background)
-        for _ in steps(self.n_iter_, self.verbose):
-            iteration.step()
-        return iteration.scene.reshape(problem.operator.shape)
+        pairs = zip(problems, backgrounds(self.background, len(problems)), strict=True)
+        return [Iteration(*pair).run(self.n_iter_, self.verbose) for pair in pairs]

@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 from skimage.restoration import richardson_lucy
 
 from skrestore import RichardsonLucy
-from skrestore.deblur import _lucy_iteration
+from skrestore.deblur import _slabs
 
 BOX = np.ones((5, 5)) / 25
 
@@ -22,7 +22,7 @@ def photo(sigma, seed=0):
 
 @pytest.mark.parametrize("shape", [(50,), (21, 18), (9, 12, 10)], ids=str)
 def test_steps_match_the_formula(rng, shape, monkeypatch):
-    monkeypatch.setattr(_lucy_iteration, "_SLAB_PIXELS", 64)
+    monkeypatch.setattr(_slabs, "_SLAB_PIXELS", 64)
     psf = rng.random((3,) * len(shape))
     psf /= psf.sum()
     image, background, lift = rng.uniform(50, 100, shape), 7, 3 * 2
@@ -40,7 +40,7 @@ def test_slabs_do_not_change_the_result(monkeypatch):
     image, _ = photo(2)
     method = RichardsonLucy(BOX).fit(image)
     whole = method.transform(image)
-    monkeypatch.setattr(_lucy_iteration, "_SLAB_PIXELS", 500)
+    monkeypatch.setattr(_slabs, "_SLAB_PIXELS", 500)
     assert_allclose(method.transform(image), whole, rtol=1e-9)
 
 

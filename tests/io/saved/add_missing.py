@@ -46,6 +46,7 @@ ARGUMENTS = {
     "SpaceVariantBlur": {"psfs": [[skr.GaussianBlur(sigma=0.6), skr.GaussianBlur(sigma=1.0)]]},
     "QuantizationNoise": {"step": 4.0},
     "ResampledBlur": {"kernel": np.outer(*[np.hanning(9)] * 2), "kernel_spacing": 1, "spacing": 2},
+    "RegularizedRichardsonLucy": BLUR,
     "RichardsonLucy": BLUR,
     "Stabilized": {"denoiser": skr.LeeFilter(), "noise": "poisson"},
     "WienerDeconvolution": BLUR,
