@@ -15,6 +15,8 @@ from .blur._parametric import DefocusBlur as DefocusBlur
 from .blur._parametric import GaussianBlur as GaussianBlur
 from .blur._parametric import MotionBlur as MotionBlur
 from .blur._resampled import ResampledBlur as ResampledBlur
+from .blur._stellar import AiryBlur as AiryBlur
+from .blur._stellar import MoffatBlur as MoffatBlur
 from .blur._varying import SpaceVariantBlur as SpaceVariantBlur
 from .compat._function import as_function as as_function
 from .deblur._edge_adaptive import EdgeAdaptiveDeconvolution as EdgeAdaptiveDeconvolution

@@ -14,8 +14,9 @@ EXPORTS: list[str] = skrestore.__all__  # type: ignore[attr-defined]
 _PARAMETERS = {
     "psf": """None, str, blur model or ndarray, default=None
     ``None`` measures the blur and chooses its model. A name (``"gaussian"``, ``"motion"``,
-    ``"defocus"``) fits that model. An array acts by convolution, has its center at
-    ``shape // 2``, and is normalized to sum to 1. A list gives each channel its own.""",
+    ``"defocus"``) fits that model; ``"point"``, ``"moffat"`` and ``"airy"`` measure stars or
+    beads. An array acts by convolution, has its center at ``shape // 2``, and is normalized to
+    sum to 1. A list gives each channel its own.""",
     "boundary": """{{"unknown", "wrap"}}, default="unknown"
     What lies beyond the frame: more of the scene, or the frame's opposite side.""",
     "noise": """None, str or noise model, default={default!r}

@@ -16,14 +16,19 @@ from .._public import public
 from ..noise._estimate import fit_noise
 from ..noise._fields import filled
 from ._freeform import FreeformBlur
+from ._measured import MeasuredBlur
 from ._model import BlurModel, LazyNoise, check_psf
 from ._parametric import DefocusBlur, GaussianBlur, MotionBlur
 from ._search import choose
+from ._stellar import AiryBlur, MoffatBlur
 
 _NAMED: dict[str, Callable[..., BlurModel]] = {
     "gaussian": GaussianBlur,
     "motion": MotionBlur,
     "defocus": DefocusBlur,
+    "moffat": MoffatBlur,
+    "airy": AiryBlur,
+    "point": MeasuredBlur,
 }
 _fitted: ContextVar[tuple[Any, BlurModel] | None] = ContextVar("fitted", default=None)
 

@@ -9,7 +9,7 @@ from .._parameters import Rules, each, integer, odd_width, one_of, optional, per
 from ..noise._model import figures
 from ._edge import psf_from_edges
 from ._model import BlurModel, LazyNoise, check_psf
-from ._points import stack_points
+from ._points import find_points, stack_points
 from ._speckle_field import psf_from_speckle
 from ._support import cropped, describe_extent, full_widths
 
@@ -146,7 +146,7 @@ class MeasuredBlur(CalibratedBlur):
         if self.source != "point":
             kernel = (psf_from_edges if self.source == "edge" else psf_from_speckle)(planes, shape)
         else:
-            stack = stack_points(planes, shape)
+            stack = stack_points(find_points(planes), shape)
             self.n_sources_, kernel = stack.n_sources, stack.light
             if shape:
                 margins = np.subtract(kernel.shape, shape) // 2

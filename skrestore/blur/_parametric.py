@@ -122,11 +122,11 @@ class MotionBlur(BlurModel):
         self.channel_axis = channel_axis
 
     def _measure(self, images: Images, noise: LazyNoise) -> dict[str, Any]:
-        _require_plane(self, images.ndim)
+        require_plane(self, images.ndim)
         return _search.measure(images, noise, "motion", length=self.length, angle=self.angle)
 
     def _kernel(self, ndim: int) -> Array:
-        _require_plane(self, ndim)
+        require_plane(self, ndim)
         return _shapes.line(self._value("length"), self._value("angle"))
 
     def _describe(self) -> str:
@@ -183,11 +183,11 @@ class DefocusBlur(BlurModel):
         self.channel_axis = channel_axis
 
     def _measure(self, images: Images, noise: LazyNoise) -> dict[str, Any]:
-        _require_plane(self, images.ndim)
+        require_plane(self, images.ndim)
         return _search.measure(images, noise, "defocus")
 
     def _kernel(self, ndim: int) -> Array:
-        _require_plane(self, ndim)
+        require_plane(self, ndim)
         return _shapes.disk(self._value("radius"))
 
     def _describe(self) -> str:
@@ -195,7 +195,7 @@ class DefocusBlur(BlurModel):
         return f"Defocus blur with radius {figures(radius)} pixels" if radius > 0.5 else "No blur"
 
 
-def _require_plane(model: BlurModel, ndim: int) -> None:
+def require_plane(model: BlurModel, ndim: int) -> None:
     if ndim != 2:
         raise ValueError(
             f"{type(model).__name__} describes images of 2 axes, but spatial_ndim is {ndim}. "

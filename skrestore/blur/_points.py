@@ -15,7 +15,7 @@ from ._support import FWHM_PER_SIGMA, Shape
 from ._wings import completed, smoothing_for
 
 # In FWHMs. An Airy pattern has 1.5% of its light beyond this reach.
-_REACH, _LEAST_REACH = 12, 2.5
+REACH, _LEAST_REACH = 12, 2.5
 _MOST_CANDIDATES, _MOST_POINTS, _MOST_PIXELS = 600, 100, 3_000_000
 _TAPS = np.arange(-4, 5)
 # How well the PSF describes any one point, and a neighbor that is placed to the nearest pixel.
@@ -32,17 +32,22 @@ class Stack(NamedTuple):
     n_sources: int
 
 
-def stack_points(planes: Sequence[Array], shape: Shape | None = None) -> Stack:
-    """Average the stars or beads in ``planes``, in a window of at least ``shape``."""
+def find_points(planes: Sequence[Array]) -> list[Source]:
+    """The stars or beads in ``planes``, the best first. It is an error if there is none."""
     fields = [find_sources(plane) for plane in planes]
     sources = sorted((s for field, _ in fields for s in field), key=lambda source: source.error)
     points = pick_points(sources[:_MOST_CANDIDATES]) or _trails(planes)
     if not points:
         raise ValueError(_why_none(sum(n_spots for _, n_spots in fields)))
+    return points
+
+
+def stack_points(points: list[Source], shape: Shape | None = None) -> Stack:
+    """Average the points, in a window of at least ``shape``."""
     covariance = np.median([point.covariance for point in points[:_MOST_POINTS]], axis=0)
     widths = FWHM_PER_SIGMA * np.sqrt(np.diag(covariance))
     room = np.max([np.minimum(p.center, p.plane.shape - p.center - 1) for p in points], axis=0)
-    reach = np.minimum(_REACH * widths, room.round()).clip(max=MAX_WINDOW // 2)
+    reach = np.minimum(REACH * widths, room.round()).clip(max=MAX_WINDOW // 2)
     if len(widths) < 3:  # The wings can be continued beyond the frame.
         reach = np.maximum(reach, _LEAST_REACH * widths)
     reach = np.maximum(np.ceil(reach).astype(int), np.array(shape or 1) // 2)

@@ -6,7 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays.images import Array
-from ._support import rim, spread, trimmed
+from ._points import find_points, stack_points
+from ._sources import Source
+from ._support import FWHM_PER_SIGMA, cropped, rim, spread, trimmed
 
 # A pedestal is as high on the rim as over the rest of the window, where true wings fall off.
 _LEVEL_RIM, _LEAST_PEDESTAL_SHARE, _LEAST_PEAK = 0.9, 0.1, 3.0
@@ -14,6 +16,9 @@ _LEVEL_RIM, _LEAST_PEDESTAL_SHARE, _LEAST_PEAK = 0.9, 0.1, 3.0
 _MOST_OFFSET = 0.75
 # A spot equals its own mirror image, and is wider than a pixel every way. A shake's trail is not.
 _LEAST_SYMMETRY, _LEAST_WIDTH = 0.97, 0.55
+# The lobes of one PSF lie within this many FWHMs of each other (a double helix spans about 4), or
+# are joined by light of this share of their height, as along a shake's trail.
+_MOST_SPAN, _LEAST_BRIDGE = 7, 0.05
 
 
 class Fault(NamedTuple):
@@ -28,6 +33,14 @@ def repaired(psf: Array) -> tuple[Array, list[Fault]]:
     faults: list[Fault] = []
     if max(psf.shape) <= 2:
         return psf, faults
+    if beads := _separate_points(psf):
+        stack = stack_points(beads)
+        cause = (
+            "The PSF is a raw image of several beads or stars, of which "
+            f"{stack.n_sources} can be averaged."
+        )
+        cure = 'Pass MeasuredBlur("point").fit(image).psf_, with spatial_ndim=3 for a stack.'
+        return cropped(stack.light), [Fault(cause, cure)]
     if _is_in_the_corner(psf):
         psf = np.fft.fftshift(psf)
         faults.append(
@@ -58,6 +71,25 @@ def repaired(psf: Array) -> tuple[Array, list[Fault]]:
             )
         )
     return psf, faults
+
+
+def _separate_points(psf: Array) -> list[Source]:
+    """The points in an array that is a camera's image of several; none for any other."""
+    # A camera leaves an offset or noise in the darkest pixels too, where a kernel has next to none.
+    dark = abs(np.percentile(psf, [10, 30])).max()
+    if psf.ndim == 1 or dark * psf.size < _LEAST_PEDESTAL_SHARE / 2 or _is_in_the_corner(psf):
+        return []
+    try:
+        points = find_points([psf])
+    except ValueError:
+        return []
+    centers = np.array([point.center for point in points])
+    width = FWHM_PER_SIGMA * np.linalg.det(points[0].covariance[-2:, -2:]) ** 0.25
+    if np.linalg.norm(np.ptp(centers[:, -2:], axis=0)) < _MOST_SPAN * width:
+        return []
+    bridge = _LEAST_BRIDGE * max(point.height for point in points)
+    labels, _ = ndimage.label(ndimage.gaussian_filter(psf, 1) > np.median(psf) + bridge)
+    return points if len({*labels[tuple(centers.round().astype(int).T)]} - {0}) > 1 else []
 
 
 def _is_in_the_corner(psf: Array) -> bool:

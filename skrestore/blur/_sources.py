@@ -15,6 +15,9 @@ _SEARCH_RADIUS = 48
 # The least sigma of light that went through optics: a FWHM of one pixel. A narrower spot is a hot
 # pixel or a cosmic ray.
 _LEAST_SIGMA = 0.425
+# Rings fall as the cube of the distance in sigmas. An open aperture's have a height of 1 on that
+# scale, and an obstructed one's several times that.
+_RINGS = 5
 _MOST_STEPS, _TOLERANCE = 25, 2e-3
 
 
@@ -62,7 +65,20 @@ def find_sources(plane: Array) -> tuple[list[Source], int]:
         n_whole += source is not None and not n_at_top
     # Symmetry alone can tie the pixels around a peak; a wider plateau is the sensor's ceiling.
     has_ceiling = any(n_at_top > 2**plane.ndim for _, n_at_top in found)
-    return [s for s, n_at_top in found if s and not (has_ceiling and n_at_top)], len(found)
+    whole = [s for s, n_at_top in found if s and not (has_ceiling and n_at_top)]
+    is_ring = _on_rings(whole, [source for source, _ in found if source])
+    return list(itertools.compress(whole, ~is_ring)), len(found)
+
+
+def _on_rings(sources: list[Source], others: list[Source]) -> Array:
+    """Which sources are faint enough to be a piece of another's diffraction ring."""
+    is_ring = np.zeros(len(sources), bool)
+    centers, heights = np.array([s.center for s in sources]), np.array([s.height for s in sources])
+    for other in others if sources else []:
+        offsets = centers - other.center
+        squares = np.sum(offsets @ np.linalg.inv(other.covariance) * offsets, axis=1)
+        is_ring |= heights < other.height * _RINGS / np.maximum(squares, 9) ** 1.5
+    return is_ring
 
 
 def _background(plane: Array) -> Array:

@@ -12,7 +12,7 @@ from ..io._errors import MAX_PIXELS
 DEMO_OUTPUT = Path("skrestore-demo.png")
 DEFAULT_MEMORY = 800_000_000
 NOISES = ("gaussian", "poisson", "speckle", "clipped", "rician", "nonuniform")
-BLURS = ("gaussian", "motion", "defocus", "freeform", "microscope")
+BLURS = ("gaussian", "motion", "defocus", "freeform", "microscope", "point", "moffat", "airy")
 DEBLUR = {"auto": "auto", "yes": True, "no": False}
 _DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 
@@ -52,7 +52,10 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         parser = _restore_parser()
     argv = _joined_to_their_options(argv)
     # Intermixed parsing lets options stand between files, but mishandles "--".
-    return parser.parse_args(argv) if "--" in argv else parser.parse_intermixed_args(argv)
+    arguments = parser.parse_args(argv) if "--" in argv else parser.parse_intermixed_args(argv)
+    if str(getattr(arguments, "psf", None)) in BLURS and not arguments.psf.exists():
+        arguments.blur, arguments.psf = str(arguments.psf), None  # As psf="moffat" in Python.
+    return arguments
 
 
 def _joined_to_their_options(argv: Sequence[str]) -> list[str]:

@@ -10,7 +10,7 @@ from ._catalog import estimator_class
 
 def blur_model(name: str) -> Any:
     """The model that ``--blur`` names, with its fields left to be measured."""
-    return estimator_class(f"{name.title()}Blur")()
+    return estimator_class("MeasuredBlur" if name == "point" else f"{name.title()}Blur")()
 
 
 def noise_model(name: str) -> Any:
@@ -26,7 +26,8 @@ def is_planar(psf: Any) -> bool:
     """Whether a PSF or a blur model is for images only, and not for volumes."""
     if isinstance(psf, np.ndarray | list | tuple):
         return np.ndim(psf) == 2
-    return type(psf).__name__ in ("MotionBlur", "DefocusBlur", "FreeformBlur")
+    planar = "MotionBlur", "DefocusBlur", "FreeformBlur", "MoffatBlur", "AiryBlur"
+    return type(psf).__name__ in planar
 
 
 def measure_noise(image: Any, layout: Layout, noise: Any, patch: tuple[slice, ...] | None) -> Any:

@@ -119,3 +119,27 @@ def test_trails_as_thin_as_cosmic_rays_are_measured_if_they_are_alike(rng):
 def test_stars_are_found_on_a_real_galaxy(data):
     image = pytest.importorskip("astropy.io.fits").getdata(data / "formats/M51.fits")
     assert skr.MeasuredBlur().fit(image).fwhm_ == pytest.approx(2.6, rel=0.1)
+
+
+def test_moffat_fields_are_fitted_or_kept(rng):
+    image = field(rng, elliptical, 5, 96)
+    model = skr.MoffatBlur(ellipticity=None, angle=None).fit(image)
+    found = model.fwhm_, model.beta_, model.ellipticity_, model.angle_
+    assert found == pytest.approx((12**0.5, 4, 0.25, 30), rel=0.05)
+    assert skr.MoffatBlur(beta=2).fit(image).beta_ == 2
+    blur = skr.WienerDeconvolution(psf="moffat").fit(image).blur_
+    assert "fitted to 5 point sources" in blur.summary()
+
+
+def test_airy_pattern_has_its_dark_ring_and_its_share_of_light():
+    psf = skr.AiryBlur(fwhm=10 / 1.185).fit(np.ones((3, 3))).psf_
+    assert psf[len(psf) // 2, len(psf) // 2 + 10] < 1e-3 * psf.max()
+    assert encircled(psf, 10) == pytest.approx(0.838 / 0.985, abs=0.003)
+
+
+def test_airy_obstruction_is_fitted(rng):
+    sky = np.zeros((80, 80))
+    sky[20, 25], sky[55, 50] = 1e6, 2e6
+    image = rng.poisson(100 + skr.AiryBlur(3, obstruction=0.4).simulate(sky))
+    model = skr.AiryBlur(obstruction=None).fit(image)
+    assert (model.fwhm_, model.obstruction_) == pytest.approx((3, 0.4), rel=0.03)

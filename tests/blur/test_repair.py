@@ -64,3 +64,32 @@ def test_measured_shake_kernels_pass_untouched(data):
     kernels = [np.load(path) for path in data.glob("kernels/*.npy")]
     assert len(kernels) == 8
     assert [repaired(kernel / kernel.sum())[1] for kernel in kernels] == [[]] * 8
+
+
+def spots(shape, places, sigma):
+    image = np.zeros(shape)
+    image[tuple(np.transpose(places))] = 1e5
+    return ndimage.gaussian_filter(image, sigma)
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_raw_image_of_several_beads_becomes_their_psf(rng, ndim):
+    places = np.array([(9, 12, 14), (10, 45, 20), (8, 30, 50)])[:, -ndim:]
+    raw = 100.0 + rng.poisson(5 + spots((19, 60, 64)[-ndim:], places, 1.5))
+    psf, (fault,) = repaired(raw / raw.sum())
+    assert "several beads or stars, of which 3" in fault.cause
+    true = psf_of(skr.GaussianBlur(1.5), ndim)
+    assert_allclose(middle(psf, 9), middle(true, 9), atol=0.04 * true.max())
+
+
+@pytest.mark.parametrize(
+    ("places", "offset"),
+    [
+        ([(15, 15), (25, 25)], 20),  # A double helix.
+        ([(20, 4), (20, 36)], 0),  # Two images, as behind a birefringent plate.
+    ],
+)
+def test_lobes_of_one_psf_are_not_taken_for_beads(rng, places, offset):
+    raw = rng.poisson(offset + spots((41, 41), places, 1.5))
+    psf, _ = repaired(raw / raw.sum())
+    assert ndimage.label(psf > psf.max() / 2)[1] == 2

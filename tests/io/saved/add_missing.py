@@ -22,6 +22,7 @@ UNSAVABLE = {"FunctionDenoiser"}  # It holds a function.
 BLUR = {"psf": skr.GaussianBlur(sigma=0.8)}
 # Classes that are not here take their defaults. A word after the name makes a further fixture.
 ARGUMENTS = {
+    "AiryBlur": {"fwhm": 1.5, "obstruction": 0.3},
     "AutoRestore-deblurring": {**BLUR, "effort": "fast"},
     "AutoRestore-spoiled": {"effort": "fast", "deblur": False},
     "DefocusBlur": {"radius": 2.0},
@@ -36,6 +37,7 @@ ARGUMENTS = {
     "JPEGArtifactFilter-blocky": {},
     "MeasuredBlur": {"source": "edge"},
     "MicroscopeBlur": {"numerical_aperture": 1.2, "wavelength": 0.52, "spacing": 0.1},
+    "MoffatBlur": {"fwhm": 1.5, "beta": 4.0, "ellipticity": 0.2, "angle": 30.0},
     "MotionBlur": {"length": 5.0, "angle": 30.0},
     "NonLocalFilter-color": {"noise": skr.GaussianNoise(100, correlation=[[0.4, 1, 0.4]])},
     "PlugAndPlayDeconvolution": {**BLUR, "denoiser": skr.LeeFilter(), "n_iter": 3},
