@@ -54,6 +54,8 @@ def upgrade(
         migrate(classes, state, parameters)
     if "MeasuredBlur" in classes and "kernel_" in state:
         state.setdefault("n_sources_", None)  # The first releases did not count them.
+    if "BlockwiseDenoiser" in classes and "basis_" in state:
+        state.setdefault("point_sources_", False)  # Nor did they look for these.
     return state
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays.images import Array, Images
 from .._arrays.operation import Operation, Tile, join_channels
 from .._arrays.threads import run
-from .._parameters import Rules, optional
+from .._parameters import Rules, boolean, optional
 from ..base import Denoiser
 from ..noise._channel import Additive, ChannelNoise, Noises
 from ..noise._model import channel_covariance
@@ -17,6 +17,7 @@ from ._block_shrinkage import PERIOD, sliding_dct, sliding_reach
 from ._coarse_scales import across_scales, coarse_reach, coarse_scales
 from ._few_photons import with_binning
 from ._joint import apart, basis_rule, choose_basis, component_noises, jointly
+from ._point_sources import has_point_sources, keeping_flux
 from ._targets import keeping_targets
 
 # A camera smooths and compresses flat areas most, and those are where the noise is measured. Near
@@ -32,7 +33,7 @@ _CAUTION = 2.0
 class BlockwiseDenoiser(Denoiser):
     """Base class of the denoisers that run the sliding DCT, as their result or as a pilot."""
 
-    _stored: ClassVar[Rules] = {"basis_": optional(basis_rule)}
+    _stored: ClassVar[Rules] = {"basis_": optional(basis_rule), "point_sources_": boolean}
 
     joint_channels: bool
 
@@ -44,6 +45,7 @@ class BlockwiseDenoiser(Denoiser):
         raise NotImplementedError
 
     def _fit(self, images: Images) -> None:
+        self.point_sources_ = has_point_sources(images, self._noises(images.n_channels))
         self.basis_ = None
         if self.joint_channels and images.n_channels in (3, 4):
             self.basis_ = choose_basis(images, self._noises(images.n_channels), self._covariance())
@@ -61,7 +63,10 @@ class BlockwiseDenoiser(Denoiser):
 
     def _operation(self, noises: Noises) -> Operation:
         variances = np.resize(self.noise_variance_, len(noises))
-        return keeping_targets(with_binning(super()._operation, noises, variances), noises)
+        operation = with_binning(super()._operation, noises, variances)
+        if self.point_sources_:
+            operation = keeping_flux(operation, noises, self._strength())
+        return keeping_targets(operation, noises)
 
     def _formula(self, noises: Noises) -> Operation:
         basis, ndim = self.basis_, self.spatial_ndim

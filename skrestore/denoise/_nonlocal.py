@@ -41,6 +41,9 @@ class NonLocalFilter(BlockwiseDenoiser):
     ----------
     basis_ : ndarray of shape (n_channels, n_channels), or None
         The joint basis, in columns; ``None`` if the channels stay apart.
+    point_sources_ : bool
+        Whether the fitted images are 2-D fields of stars or spots. Around each that stands out, the
+        smooth part of the residual is then given back, so that it keeps its flux.
 
     See Also
     --------

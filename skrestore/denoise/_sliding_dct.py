@@ -24,6 +24,9 @@ class SlidingDCTFilter(BlockwiseDenoiser):
     ----------
     basis_ : ndarray of shape (n_channels, n_channels), or None
         The color components, as columns; ``None`` if the channels are filtered apart.
+    point_sources_ : bool
+        Whether the fitted images are 2-D fields of stars or spots. Around each that stands out, the
+        smooth part of the residual is then given back, so that it keeps its flux.
 
     See Also
     --------
