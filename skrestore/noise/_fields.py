@@ -70,8 +70,9 @@ class FieldModel(Estimator):
 
     def _fill(self) -> None:
         """Make each field a parameter, as given or else as fitted."""
-        for name in (*self._fields, *self._settings):
-            value = self._value(name)
+        # All are read first, since one field's value may depend on whether another is open.
+        values = {name: self._value(name) for name in (*self._fields, *self._settings)}
+        for name, value in values.items():
             setattr(self, name, value)
             setattr(self, name + "_", value)
 
