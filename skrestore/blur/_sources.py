@@ -15,6 +15,7 @@ _SEARCH_RADIUS = 48
 # The least sigma of light that went through optics: a FWHM of one pixel. A narrower spot is a hot
 # pixel or a cosmic ray.
 _LEAST_SIGMA = 0.425
+_LEAST_SIDE = np.exp(-0.5 / _LEAST_SIGMA**2)  # Its height one pixel away.
 # Rings fall as the cube of the distance in sigmas. An open aperture's have a height of 1 on that
 # scale, and an obstructed one's several times that.
 _RINGS = 5
@@ -41,6 +42,10 @@ def find_sources(plane: Array) -> tuple[list[Source], int]:
     """The brightest spots that are whole and unsaturated, and how many were looked at."""
     excess = plane - _background(plane)
     excess[np.isnan(excess)] = 0
+    if plane.ndim > 1 and (hot := _hot_pixels(excess))[1].size:
+        plane = plane.copy()
+        plane[hot[0]] -= hot[1]
+        excess[hot[0]] -= hot[1]
     smooth = ndimage.gaussian_filter(excess, 1, mode="constant")
     peaks = _peaks(smooth, excess)
     top, claimed = np.nanmax(plane), np.zeros(plane.shape, bool)
@@ -98,12 +103,27 @@ def _background(plane: Array) -> Array:
     return levels
 
 
+def _threshold(values: Array) -> float:
+    # Sources only add light, so the darker half shows the noise alone.
+    dark, middle = np.percentile(values.ravel()[:: values.size // 2**19 | 1], [15.87, 50])
+    return float(max(middle + _DETECTION_SIGMAS * (middle - dark), 1e-4 * abs(values).max()))
+
+
+def _hot_pixels(excess: Array) -> tuple[tuple[Array, ...], Array]:
+    """The places and heights of the peaks that do not lift the pixels beside them."""
+    least = _threshold(excess)
+    *lead, rows, columns = np.nonzero(excess[..., 1:-1, 1:-1] > least)
+    steps = (0, 1), (1, 0), (1, 2), (2, 1), (0, 0), (0, 2), (2, 0), (2, 2)
+    around = np.array([excess[(*lead, rows + y, columns + x)] for y, x in steps])
+    places, (sides, corners) = (*lead, rows + 1, columns + 1), around.reshape(2, 4, -1).mean(axis=1)
+    heights = excess[places] - sides
+    is_hot = (heights > least) & (abs(sides - corners) < _LEAST_SIDE * heights)
+    return tuple(index[is_hot] for index in places), heights[is_hot]
+
+
 def _peaks(smooth: Array, excess: Array) -> Array:
     """The significant local maxima that are more than a spike, brightest first."""
-    # Sources only add light, so the darker half shows the noise alone.
-    dark, middle = np.percentile(smooth.ravel()[:: smooth.size // 2**19 | 1], [15.87, 50])
-    rounding = 1e-4 * abs(smooth).max()
-    peaks = np.argwhere(smooth > max(middle + _DETECTION_SIGMAS * (middle - dark), rounding))
+    peaks = np.argwhere(smooth > _threshold(smooth))
     last = np.array(smooth.shape) - 1
 
     def at(values: Array, places: Array) -> Array:
@@ -115,7 +135,7 @@ def _peaks(smooth: Array, excess: Array) -> Array:
     tops = peaks + steps[np.argmax([at(excess, peaks + step) for step in steps], axis=0)]
     # The planes of a stack may lie far apart, so only the last two axes count.
     sides = [at(excess, tops + s) + at(excess, tops - s) for s in np.eye(len(last), dtype=int)[-2:]]
-    peaks = peaks[np.min(sides, axis=0) > 2 * np.exp(-0.5 / _LEAST_SIGMA**2) * at(excess, tops)]
+    peaks = peaks[np.min(sides, axis=0) > 2 * _LEAST_SIDE * at(excess, tops)]
     return np.asarray(peaks[np.argsort(-at(smooth, peaks), kind="stable")[:_MOST_PEAKS]])
 
 

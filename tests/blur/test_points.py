@@ -109,6 +109,11 @@ def test_cosmic_rays_are_no_stars(rng):
         skr.MeasuredBlur().fit(field(rng, gaussian, 0, more=rays))
 
 
+def test_hot_pixels_beside_stars_do_not_widen_them(rng):
+    hot = 5e3 * (rng.random((96, 96)) < 0.02)
+    assert_measured(skr.MeasuredBlur().fit(field(rng, moffat, 4, 96, hot)), moffat, 3)
+
+
 def test_trails_as_thin_as_cosmic_rays_are_measured_if_they_are_alike(rng):
     sky, blur = np.zeros((120, 120)), skr.MotionBlur(9, 0)
     sky[20::40, 20::40] = rng.uniform(1e5, 2e5, (3, 3))
