@@ -86,8 +86,6 @@ def _fit_wings(mean: Array, variance: Array, radii: Array) -> tuple[float, Array
         misfits[index] = np.sum((rest - fits[index, 1] * basis[:, 1]) ** 2)
     # An uneven background makes the rings scatter by more than their noise.
     misfits /= max(misfits.min() / (len(used) - 2), 1)
-    # Wings continue the core: their height at the center is its own, to a factor of e or so.
-    misfits += np.log(np.maximum(fits[:, 0] / np.ptp(mean), 0.01)) ** 2
     odds = np.exp((misfits.min() - misfits) / 2)
     heights, levels = fits.T * odds / odds.sum()
     return float(levels.sum()), np.tensordot(heights, profiles, 1)

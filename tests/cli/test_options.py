@@ -15,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 import skrestore as skr
 from skrestore.base import Restorer
 from skrestore.cli import main
+from skrestore.cli._arguments import parse
 
 NEEDS = {
     "Stabilized": "--set denoiser=LeeFilter",
@@ -317,3 +318,11 @@ def test_methods_lists_every_method_and_explains_one(capsys):
     assert set(METHODS) <= set(capsys.readouterr().out.split())
     assert command("methods leefilter") == 0
     assert set(skr.LeeFilter().get_params()) <= set(capsys.readouterr().out.split())
+
+
+def test_psf_takes_a_name_unless_a_file_has_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "airy").touch()
+    named, file = (parse(["in.fits", "out.fits", "--psf", name]) for name in ("moffat", "airy"))
+    assert (named.blur, named.psf) == ("moffat", None)
+    assert (file.blur, file.psf.name) == (None, "airy")
