@@ -198,7 +198,8 @@ class AutoRestore(Restorer):
         if isinstance(psf, PerChannelBlur) and isinstance(psf.blurs, list | tuple):
             return PerChannelBlur([self._repaired(each, ndim) for each in psf.blurs])
         if isinstance(psf, np.ndarray | list | tuple):
-            psf, faults = repaired(check_psf(psf, ndim))
+            psf, faults = repaired(check_psf(psf, ndim, is_raw=True))
+            psf = check_psf(psf, ndim)
             for fault in faults:
                 self._report(f"{fault.cause} That was repaired. To be rid of this: {fault.cure}")
         return psf

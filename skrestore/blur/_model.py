@@ -18,6 +18,8 @@ from ._grid import PsfGrid, VaryingConvolution
 
 LazyNoise = Callable[[], NoiseModel]
 
+_MOST_RAW_PIXELS = 1 << 27
+
 
 class BlurModel(FieldModel):
     """Base class of the blur models.
@@ -106,8 +108,8 @@ def blurred(plane: Array, grid: PsfGrid, origin: Shape | int = 0, mode: Any = "s
     return result
 
 
-def check_psf(array: Any, ndim: int) -> Array:
-    """A user's PSF as a new float64 array that sums to 1."""
+def check_psf(array: Any, ndim: int, is_raw: bool = False) -> Array:
+    """A user's PSF as a new float64 array that sums to 1. A raw image of beads may be larger."""
     try:
         values = np.ma.array(array, order="K")  # No copy, until the size is checked.
     except ValueError:
@@ -120,12 +122,14 @@ def check_psf(array: Any, ndim: int) -> Array:
             f"(spatial_ndim={ndim}). For one PSF to each channel, pass a list of them; "
             "for signals or volumes, pass spatial_ndim=1 or 3."
         )
-    if max(values.shape) > MAX_WINDOW:
+    is_beads = is_raw and values.size <= _MOST_RAW_PIXELS
+    if max(values.shape) > MAX_WINDOW and not is_beads:
         raise ValueError(
             f"The PSF has shape {values.shape}, and may be at most {MAX_WINDOW} wide. "
             "Crop it around its center, which is at shape // 2."
         )
-    check_window("The PSF", values.shape)
+    if not is_beads:
+        check_window("The PSF", values.shape)
     psf = np.array(np.ma.filled(values.astype(np.float64), np.nan), order="C")
     if not np.isfinite(psf).all():
         raise ValueError("The PSF is not finite. Replace its NaN, masked or infinite values by 0.")

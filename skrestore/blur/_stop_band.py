@@ -20,6 +20,7 @@ _MOST_ANISOTROPY = 30.0
 _FEWEST_BINS = 16
 # Below this, the spectrum of a PSF is rounding.
 _LEAST_PASSED = 1e-14
+_SPARED = 0.5
 _RESTORED = 1e-5, 0.3
 # A measured noise spectrum may be too low by this factor.
 _NOISE_SLACK = 1.5
@@ -51,18 +52,17 @@ class StopBand:
     def _ring_sums(self, values: Array) -> Array:
         return np.bincount(self._rings.ravel(), np.broadcast_to(values, self._rings.shape).ravel())
 
-    @cached_property
-    def _bound(self) -> Array:
-        """The most power that the scene can have in each ring."""
+    def _bound(self, first: int = 1) -> Array:
+        """The most power that the scene can have in each ring, by those from ``first`` on."""
         power, passed = self._ring_sums(self.observed.power), self._ring_sums(self.blur_power)
         bound = np.divide(power, passed, out=np.full(len(power), np.inf), where=passed > 0)
-        bound[0] = np.inf
+        bound[:first] = np.inf
         return np.minimum.accumulate(bound)
 
     @cached_property
     def _stopped(self) -> Array:
         """Flat indices of the bins that the scene cannot reach, from the deepest outwards."""
-        most = (_MOST_ANISOTROPY * self._bound[self._rings] * self.blur_power).ravel()
+        most = (_MOST_ANISOTROPY * self._bound()[self._rings] * self.blur_power).ravel()
         order = np.argsort(most)
         # Geometric means, which the harmonics of a periodic scene do not raise.
         logs = np.log(self.observed.power.ravel()[order] + np.finfo(float).tiny)
@@ -104,8 +104,10 @@ class StopBand:
         detail = ndimage.median(self.observed.power - noise, self._rings, np.arange(len(counts)))
         # Deconvolution changes little in a ring that the blur has spared, or all but emptied.
         rings = (_RESTORED[0] * counts < passed) & (passed < _RESTORED[1] * counts)
-        rings &= is_full & (self._bound > 0)
-        ratios = (counts * detail)[rings] / (self._bound * passed)[rings]
+        # Evenly spaced objects have little power at the lowest frequencies, so those bound nothing.
+        bound = self._bound(max(np.logical_and.accumulate(passed > _SPARED * counts).sum() - 1, 1))
+        rings &= is_full & (bound > 0) & np.isfinite(bound)
+        ratios = (counts * detail)[rings] / (bound[rings] * passed[rings])
         # One ring alone may hold a periodic pattern, such as lines of text.
         in_rings = np.minimum(ratios[1:], ratios[:-1]).max(initial=0)
         # The spectrum of a dead line crosses the rings.

@@ -86,7 +86,9 @@ def read_psf(arguments: argparse.Namespace) -> PsfFile | None:
         planes = planes[:1]
     shape = [n for n in planes[0].shape[:-2] if n > 1] + list(planes[0].shape[-2:])
     try:
-        kernels = [check_psf(plane.reshape(shape), min(len(shape), 3)) for plane in planes]
+        kernels = [
+            check_psf(plane.reshape(shape), min(len(shape), 3), is_raw=True) for plane in planes
+        ]
     except ValueError as error:
         raise ImageFileError(f"cannot use {path} as a PSF: {error}") from error
     axes = "ZYX"[-len(shape) :]

@@ -18,6 +18,7 @@ _OPENING, _TROUGH, _SURROUNDINGS = 5, 3, 7
 _CELLS_PER_PSF, _PSF_SHARE = 2.8, 0.99
 # The opening of mere noise lies about this many of a cell's sigmas below its median.
 _NOISE_DEPTH = 2.0
+_DIP_SIGMAS = 4.0
 # As a share of a source's height, the depth of the moat that an ordinary error in the PSF digs.
 _PSF_ERROR = 0.7
 
@@ -29,10 +30,14 @@ class Floor:
         psf, self._operator = problem.operator.psf, problem.operator
         self._sides = np.maximum(np.rint(extents(psf, _PSF_SHARE) / _CELLS_PER_PSF), 2).astype(int)
         self._offsets = np.mod(problem.origin, self._sides)
-        self._means, counts = _cell_means(problem.observed, self._sides, self._offsets)
+        sums, counts = _by_cell(np.add, problem.observed, self._sides, self._offsets)
+        self._means = sums / counts
         self._opened = ndimage.grey_opening(self._means, _OPENING, mode="nearest")
         variances = problem.model.variance_at(self._opened)
         self._noise = _NOISE_DEPTH * np.sqrt(variances / counts)
+        # The scene is nowhere brighter than the image's darkest pixel there, beyond noise.
+        darkest = _by_cell(np.minimum, problem.observed, self._sides, self._offsets)[0]
+        self._dips = darkest + _DIP_SIGMAS * np.sqrt(variances)
         # Fine structure keeps about the share of its contrast that the PSF has in its core.
         self._magnification = 1 / max(float(psf[psf >= psf.max() / 2].sum()), 0.01)
 
@@ -45,7 +50,7 @@ class Floor:
 
     def on_canvas(self, lowest: float) -> Array:
         """``lowest`` bounds how far it gives way."""
-        low = ndimage.minimum_filter(self._opened, _TROUGH, mode="nearest")
+        low = ndimage.minimum_filter(np.minimum(self._opened, self._dips), _TROUGH, mode="nearest")
         steps = ndimage.maximum_filter(self._opened, _TROUGH, mode="nearest") - low
         excess = self._means - self._opened - self._noise
         structure = ndimage.median_filter(excess, _SURROUNDINGS, mode="reflect").clip(0)
@@ -63,13 +68,14 @@ class Floor:
         return floor
 
 
-def _cell_means(frame: Array, sides: Array, offsets: Array) -> tuple[Array, Array]:
+def _by_cell(join: np.ufunc, frame: Array, sides: Array, offsets: Array) -> tuple[Array, Array]:
+    """Each cell's pixels joined, and their number."""
     counts = np.ones(())
     for axis, (side, offset) in enumerate(zip(sides, offsets, strict=True)):
         bounds = np.arange(-offset, frame.shape[axis] + side, side).clip(0, frame.shape[axis])
         counts = np.multiply.outer(counts, np.diff(bounds))
-        frame = np.add.reduceat(frame, bounds[:-1], axis)
-    return frame / counts, counts
+        frame = join.reduceat(frame, bounds[:-1], axis)
+    return frame, counts
 
 
 def _interpolated(values: Array, places: Array, axis: int) -> Array:

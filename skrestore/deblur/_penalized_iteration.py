@@ -57,7 +57,7 @@ class PenalizedIteration(Iteration):
         self.lines = _lines(self.scene.shape, problem.observed.ndim)
         strength, n_steps = problem.model.strength, 2 * problem.observed.ndim
         softness = max(_SOFTNESS * n_steps * line["gain"] * strength**2, 1e-18)
-        self.springs = self._constants(self.lift, self.least, softness, _STIFFNESS * strength)
+        self.springs = self._constants(self.lift, self.least, softness, _STIFFNESS)
 
     def _start(self) -> Array:
         scene = self._spread_data()

@@ -18,7 +18,7 @@ from ._forward import ForwardModel, Scene
 from ._lucy_iteration import least_gaps
 from ._penalized_iteration import PenalizedIteration, noise_line
 from ._problem import Problem
-from ._richardson_lucy import backgrounds, best_count
+from ._richardson_lucy import backgrounds, best_count, check_light
 
 # The springs follow the scene for as many steps as the plain iteration should take, within bounds.
 _LEAST_FREE_STEPS, _MOST_FREE_STEPS = 12, 40
@@ -140,6 +140,9 @@ class RegularizedRichardsonLucy(Deconvolver):
         return replace(super()._forward_model(noises, scenes), psf_error=0.0)
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
+        if self.background is not None:
+            for pair in zip(problems, backgrounds(self.background, len(problems)), strict=True):
+                check_light(*pair)
         self._lines = [noise_line(problem) for problem in problems]
         self._lowest = []
         for problem, line in zip(problems, self._lines, strict=True):

@@ -29,13 +29,13 @@ def best_count(problems: Sequence[Problem], most: int) -> int:
     )
 
 
-def _check_light(problem: Problem, background: float) -> None:
+def check_light(problem: Problem, background: float) -> None:
     """Refuse data that lie below the background by more than noise or rounding explains."""
     values = problem.observed[problem.known]
     mean = float(values.mean(dtype=float)) * problem.model.unit if len(values) else background
     if mean < background - problem.model.unit * (problem.model.variance**0.5 + 0.5):
         raise ValueError(
-            f"RichardsonLucy needs a non-negative scene, but the image's mean, {mean:.4g}, lies "
+            f"Richardson-Lucy needs a non-negative scene, but the image's mean, {mean:.4g}, lies "
             f"below background={background:g}. Lower background, add an offset to the image, or "
             "use WienerDeconvolution."
         )
@@ -135,7 +135,7 @@ class RichardsonLucy(Deconvolver):
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
         levels = backgrounds(self.background, len(problems))
         for problem, background in zip(problems, levels, strict=True):
-            _check_light(problem, background)
+            check_light(problem, background)
         if self.n_iter is None:
             self.n_iter_ = best_count(problems, self.max_iter)
         else:

@@ -47,11 +47,12 @@ def error_ratio(result, image, scene):
 @pytest.mark.parametrize(
     ("scene", "winner", "most"),
     [
-        (50 + 1500 * disks(), "EdgeAdaptiveDeconvolution", 0.6),
-        (10 + 3000.0 * threads(), "RichardsonLucy", 0.6),
-        (100 + 1e6 * points(), "RichardsonLucy", 0.25),
+        (50 + 1500 * disks(), "RegularizedRichardsonLucy", 0.6),
+        (10 + 3000.0 * threads(), "RegularizedRichardsonLucy", 0.6),
+        (100 + 1e6 * points(), "RegularizedRichardsonLucy", 0.25),
+        (50 + 1500 * (np.hypot(ROWS - 40, COLUMNS - 50) < 30), "Deconvolution", 0.6),
     ],
-    ids=["cells", "filaments", "stars"],
+    ids=["cells", "filaments", "stars", "bodies"],
 )
 def test_the_scene_chooses_its_deconvolver(scene, winner, most):
     image = photons(scene)
@@ -59,14 +60,13 @@ def test_the_scene_chooses_its_deconvolver(scene, winner, most):
     result = auto.transform(image)
     assert error_ratio(result, image, scene) < most
     assert result.min() >= 0
-    *_, trial, done = auto.summary().splitlines()
-    assert trial.count("Deconvolution") == 2
-    assert "RichardsonLucy" in trial
-    assert done == f"Deblurred and denoised with {winner}."
+    *_, reason, done = auto.summary().splitlines()
+    assert ("compact sources" if winner.endswith("Lucy") else "error in a trial") in reason
+    assert done.endswith(f"{winner}.")
 
 
 def test_photon_data_stay_non_negative():
-    image = photons(1 + 3000 * disks())
+    image = photons(1 + 3000.0 * (abs(COLUMNS - 48) < 20))
     auto = skr.AutoRestore("fast", psf=PSF, noise=SHOT).fit(image)
     assert auto.pipeline_.transform(image).min() < -10
     assert auto.transform(image).min() == 0

@@ -55,7 +55,13 @@ def test_a_plain_list_varies_with_depth():
 
 
 @pytest.mark.parametrize(
-    "method", [skr.WienerDeconvolution, skr.EdgeAdaptiveDeconvolution, skr.RichardsonLucy]
+    "method",
+    [
+        skr.WienerDeconvolution,
+        skr.EdgeAdaptiveDeconvolution,
+        skr.RichardsonLucy,
+        skr.RegularizedRichardsonLucy,
+    ],
 )
 def test_a_psf_that_doubles_is_undone_as_well_as_by_each_region_s_own(method, clean, rng):
     sharp = clean[40:104, 32:224]
