@@ -18,6 +18,7 @@ OURS = (
     skr.EdgeAdaptiveDeconvolution,
     skr.WienerDeconvolution,
     skr.RichardsonLucy,
+    skr.RegularizedRichardsonLucy,
     skr.IterativeDeconvolution,
     skr.InverseFilter,
 )

@@ -53,6 +53,7 @@ BLUR = {
     "EdgeAdaptiveDeconvolution": "Flat areas with sharp edges",
     "WienerDeconvolution": "A first try; one linear filter",
     "RichardsonLucy": "Photon counts; never negative",
+    "RegularizedRichardsonLucy": "Fluorescence and stars; keeps flux",
     "IterativeDeconvolution": "The scene has known bounds",
     "InverseFilter": "Very little noise",
 }

@@ -28,7 +28,7 @@ examples:
   skrestore noisy.png clean.png
   skrestore photos/ -o restored/ --effort fast
   skrestore shaken.jpg sharp.png --blur freeform --report report.png
-  skrestore cells.tif sharp.tif --psf psf.tif --method RichardsonLucy --dtype float32
+  skrestore cells.tif sharp.tif --psf psf.tif --dtype float32
   skrestore cells.ome.tif sharp.ome.tif --blur microscope --set psf__sample_index=1.47
   skrestore radar.tif clean.tif --method LeeFilter --set size=7 --noise speckle --nodata 0
   skrestore frames/ -o still.png --method FrameAverage --set motion=translation
