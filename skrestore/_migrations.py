@@ -52,10 +52,6 @@ def upgrade(
     state = dict(state)
     for migrate in [_from_1_to_2][version - 1 :]:
         migrate(classes, state, parameters)
-    if "MeasuredBlur" in classes and "kernel_" in state:
-        state.setdefault("n_sources_", None)  # The first releases did not count them.
-    if "BlockwiseDenoiser" in classes and "basis_" in state:
-        state.setdefault("point_sources_", False)  # Nor did they look for these.
     return state
 
 
@@ -65,8 +61,17 @@ def _from_1_to_2(classes: set[str], state: dict[str, Any], parameters: dict[str,
         state.update({new: state.pop(old) for old, new in renamed.items() if old in state})
         for name in _DROPPED_IN_2.get(cls, ()):
             state.pop(name, None)
+    if "MeasuredBlur" in classes and "kernel_" in state:
+        state["n_sources_"] = None
+    if "BlockwiseDenoiser" in classes and "basis_" in state:
+        state["point_sources_"] = False
+    if "GaussianBlur" in classes and "sigma" in state:
+        state["angle"] = 0.0
+    if "Deconvolver" in classes and "boundary" in state:
+        state["response"] = "linear"
+        state.update({} if "RichardsonLucy" in classes else {"joint_channels": True})
     if "AutoRestore" in classes and "effort" in state:  # A pickle holds the parameters too.
-        state.update(mosaic="auto", skip=())
+        state.update(mosaic="auto", skip=(), response="auto")
     if "AutoRestore" in classes and "_why_not_deblurred" in state:
         reason = state.pop("_why_not_deblurred")
         state["_findings"] = [] if state["pipeline_"].steps[-1][0] == "deblur" else [reason]
@@ -77,9 +82,10 @@ def _from_1_to_2(classes: set[str], state: dict[str, Any], parameters: dict[str,
         rows = zip(state.pop("_units"), state.pop("_spectra"), state.pop("_ceilings"), strict=True)
         state["_scenes"] = [
             {"sigma": sigma, "spectrum": spectrum, "saturation": None if top == math.inf else top}
-            | {"unexplained": 0.0}
+            | {"unexplained": 0.0, "coarse": []}
             for sigma, spectrum, top in rows
         ]
+        state.update(basis_=None, _white=1.0, _pilot_scenes=[], _pilot_variances=[])
         strength = float(parameters["strength"]) or math.inf
         state["_psf_error"] = math.sqrt(state.pop("_least_variance", 0.0)) / strength
     if "EdgeAdaptiveDeconvolution" in classes and "_markov_models" in state:

@@ -19,6 +19,10 @@ _PARAMETERS = {
     sum to 1. A list gives each channel its own.""",
     "boundary": """{{"unknown", "wrap"}}, default="unknown"
     What lies beyond the frame: more of the scene, or the frame's opposite side.""",
+    "response": """str, float or pair of arrays, default={default!r}
+    How the values follow from the light, which is what was blurred: ``"linear"``, ``"srgb"``,
+    a gamma such as 2.2, or a curve ``(light, values)``. White is the least of 1, 255, 4095 and
+    65535 that holds the fitted images. The result has the image's own curve.""",
     "noise": """None, str or noise model, default={default!r}
     ``None`` measures the noise and chooses its model. A name (``"gaussian"``, ``"poisson"``,
     ``"speckle"``, ``"clipped"``, ``"rician"``, ``"nonuniform"``) fits that model. In a noise

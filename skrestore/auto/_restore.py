@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -18,14 +19,18 @@ from .._public import public
 from .._warnings import held_back, warn
 from ..base import Restorer
 from ..blur._channels import PerChannelBlur, for_each_channel
-from ..blur._estimate import already_fitted, weigh_blur
+from ..blur._estimate import already_fitted, fit_blur, weigh_blur
+from ..blur._mild import find_mild_blur
 from ..blur._model import BlurModel, check_psf
+from ..blur._nested import is_measured
 from ..blur._parametric import GaussianBlur
 from ..blur._repair import repaired
 from ..blur._varying import SpaceVariantBlur
 from ..deblur._edge_adaptive import EdgeAdaptiveDeconvolution
+from ..deblur._pilot import sharing_pilots
 from ..deblur._plug_and_play import PlugAndPlayDeconvolution
 from ..deblur._regularized import RegularizedRichardsonLucy
+from ..deblur._response import response_rule
 from ..deblur._wiener import WienerDeconvolution
 from ..defects._mosaic import MosaicFilter, as_planes, is_misread, is_mosaic, psf_of_planes
 from ..denoise._lee import LeeFilter
@@ -34,11 +39,12 @@ from ..denoise._sliding_dct import SlidingDCTFilter
 from ..model_selection._scorers import sure_scorer
 from ..noise._calibration import is_stated
 from ..noise._channel import Noises
-from ..noise._estimate import fit_noise
+from ..noise._estimate import fit_noise, mean_variances
 from ..noise._fields import filled, open_fields
-from ..noise._model import NoiseModel
+from ..noise._model import NoiseModel, channel_noises
 from ..noise._speckle import SpeckleNoise
 from ._defects import FILTERS, mend
+from ._tone import choose_response
 from ._trial import Trial
 
 # weigh_blur reports a blur above 1. Wrong deblurring does real harm, so more is asked here.
@@ -46,8 +52,9 @@ _SOME_EVIDENCE, _CLEAR_EVIDENCE = 1.0, 1.5
 # "balanced" turns to faster methods when one image holds more values than this.
 _MOST_VALUES_TO_DENOISE_SLOWLY, _MOST_VALUES_TO_DEBLUR_SLOWLY = 1 << 24, 1 << 21
 _MOST_VOXELS_OF_PSF = 1 << 13
-# On Set12, the non-local steps of plug-and-play leave this share of the sliding DCT's error.
-_FINE_SHARE = 0.95
+# The share of the sliding DCT's error that plug-and-play leaves with its non-local steps. On Set12
+# it is 0.95, and the trial's smooth stand-ins flatter the other methods by as much again.
+_FINE_SHARE = 0.9
 KINDS = ("mosaic", *(cls.kind for cls in FILTERS), "nonuniform", "rician", "clipping")
 
 
@@ -61,6 +68,10 @@ def _skip_rule(name: str, value: Any) -> None:
     instance_of(list | tuple | str, f"a list of names among {list(KINDS)}")(name, value)
     for kind in _names(value):
         one_of(*KINDS)(f"Each name in {name}", kind)
+
+
+def _response_rule(name: str, value: Any) -> None:
+    (one_of("auto", "linear", "srgb") if isinstance(value, str) else response_rule)(name, value)
 
 
 def _names(skip: Any) -> list[str]:
@@ -89,6 +100,9 @@ class AutoRestore(Restorer):
     psf : None, str, blur model or ndarray, default=None
         The blur, or its family, if known. An array that is off center, has its peak in the corner
         or stands on a background is repaired, with a warning.
+    response : "auto", str, float or pair of arrays, default="auto"
+        How the values follow from the light, as in `WienerDeconvolution`. ``"auto"`` deblurs a
+        picture in linear light, as ``"srgb"``, if that leaves fewer ripples.
     mosaic : "auto", True or False, default="auto"
         Whether the image is a raw Bayer frame. ``"auto"`` tells from the pixels.
     skip : list of str, default=()
@@ -125,6 +139,7 @@ class AutoRestore(Restorer):
         "effort": one_of("fast", "balanced", "best"),
         "deblur": one_of("auto", True, False),
         "mosaic": one_of("auto", True, False),
+        "response": _response_rule,
         "skip": _skip_rule,
     }
     _stored: ClassVar[Rules] = {
@@ -140,6 +155,7 @@ class AutoRestore(Restorer):
         deblur: str | bool = "auto",
         *,
         psf: Any = None,
+        response: Any = "auto",
         mosaic: str | bool = "auto",
         skip: Any = (),
         noise: Any = None,
@@ -152,6 +168,7 @@ class AutoRestore(Restorer):
         self.effort = effort
         self.deblur = deblur
         self.psf = psf
+        self.response = response
         self.mosaic = mosaic
         self.skip = skip
         super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
@@ -245,7 +262,13 @@ class AutoRestore(Restorer):
         elif psf is None:
             self._findings.append("Blur was not looked for.")
         if psf is not None:
-            step = self._deblurring(images, psf, beneath, size)
+            with sharing_pilots(), ExitStack() as known:
+                if mended.unsmoothed is not images and is_measured(psf):
+                    blur = fit_blur(mended.unsmoothed, psf, lambda: beneath)
+                    known.enter_context(already_fitted(psf, blur))
+                step = self._deblurring(images, psf, beneath, size)
+        elif self._looks_for_blur(images, beneath):
+            step = self._sharpening(mended.unsmoothed, images, beneath, size)
         last = ("deblur", step) if step else ("denoise", self._denoising(images, noise, size))
         return [*((each.kind, each) for each in mended.steps), last]
 
@@ -268,15 +291,30 @@ class AutoRestore(Restorer):
     ) -> Restorer | None:
         """The deconvolver that does best in a trial and passes the checks, if one does."""
         is_asked = self.psf is not None or self.deblur is True
+        is_chosen = isinstance(self.response, str) and self.response == "auto"
+        params = {"psf": psf, "noise": noise, "response": "linear" if is_chosen else self.response}
         with held_back() as misfits:
-            wiener = self._fitted(WienerDeconvolution(psf), images, noise=noise)
+            wiener: Any = self._fitted(WienerDeconvolution(), images, **params)
+        trial = Trial.on(images, noise, wiener.blur_, thread_count(self.n_jobs))
+        if is_chosen and not trial.shows_sources:
+            with held_back():
+                variance = float(np.mean(wiener.noise_variance_))
+                params["response"] = choose_response(
+                    images, wiener.blur_, variance, trial.n_threads
+                )
+        if is_chosen and params["response"] != "linear":
+            self._findings.append(
+                "It was blurred in linear light, before a tone curve like sRGB's."
+            )
+            with held_back() as misfits:
+                wiener = self._fitted(WienerDeconvolution(), images, **params)
+        trial = replace(trial, curve=wiener.response_curve())
         if "psf" in misfits:
             report = self._report if is_asked else self._findings.append
             report(f"{misfits['psf']} It was not deblurred.")
             return None
         if "noise" in misfits and is_stated(self.noise, self.noise_variance):
             self._report(misfits["noise"])
-        trial = Trial.on(images, noise, wiener.blur_, thread_count(self.n_jobs))
         if trial.shows_sources:
             # The squared error would be that of the brightest few, and blind to the sky.
             self._findings.append("The scene is of compact sources, whose flux is to be kept.")
@@ -284,9 +322,9 @@ class AutoRestore(Restorer):
                 RegularizedRichardsonLucy(max_iter=40 if self.effort == "fast" else 200)
             ]
         else:
-            rivals = self._rivals(images, size, wiener.psf_)
+            rivals = self._rivals(images, size, wiener)
         with held_back(), already_fitted(psf, wiener.blur_):
-            methods = [self._fitted(m, images, psf=psf, noise=noise) for m in rivals]
+            methods = [self._fitted(m, images, **params) for m in rivals]
         if len(methods) > 1:
             hasty, shares = zip(*map(_in_haste, methods), strict=True)
             ratios = np.multiply(trial.error_ratios(hasty), shares).tolist()
@@ -303,15 +341,31 @@ class AutoRestore(Restorer):
             )
         return step
 
-    def _rivals(self, images: Images, size: int, psf: Array) -> list[Restorer]:
+    def _sharpening(
+        self, unsmoothed: Images, images: Images, noise: NoiseModel, size: int
+    ) -> Restorer | None:
+        """The same for a blur that is too mild to show in the spectrum alone."""
+        noises = channel_noises(noise, images.n_channels, images.ndim)
+        variance = sum(mean_variances(unsmoothed, noises)) / len(noises) ** 2
+        if (blur := find_mild_blur(unsmoothed, variance)) is None:
+            return None
+        self._findings[-1] = "Its strongest edges and its spectrum agree that it is slightly soft."
+        with sharing_pilots(), already_fitted(family := GaussianBlur(), filled(blur, images.ndim)):
+            return self._deblurring(images, family, noise, size)
+
+    def _rivals(self, images: Images, size: int, wiener: Any) -> list[Restorer]:
         if self.effort == "fast":
             return []
         rivals: list[Restorer] = [EdgeAdaptiveDeconvolution(), RegularizedRichardsonLucy()]
         if images.ndim == 3:
             # Under a microscope's wide PSF, the others take ten times as long.
             return (
-                rivals if self.effort == "best" or psf.size <= _MOST_VOXELS_OF_PSF else rivals[1:]
+                rivals
+                if self.effort == "best" or wiener.psf_.size <= _MOST_VOXELS_OF_PSF
+                else rivals[1:]
             )
+        if wiener.basis_ is not None or wiener.response_curve().is_curved:  # A photograph.
+            rivals.pop()
         is_slow = self._takes_time(size, _MOST_VALUES_TO_DEBLUR_SLOWLY)
         return [PlugAndPlayDeconvolution(None if is_slow else SlidingDCTFilter()), *rivals]
 

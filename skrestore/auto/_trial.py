@@ -17,12 +17,13 @@ from ..blur._grid import PsfGrid
 from ..blur._model import BlurModel, blurred, psf_grids
 from ..blur._spikes import find_spikes
 from ..blur._support import extents
+from ..deblur._response import LINEAR, Response
 from ..noise._channel import Noises, noises_in
 from ..noise._constant import saturation_level
 from ..noise._fields import filled
 from ..noise._model import NoiseModel, add_noise, channel_noises
 
-_SIDES = {1: 4096, 2: 96, 3: 32}
+_SIDES, _PSF_WIDTHS = {1: 4096, 2: 96, 3: 32}, {1: 3, 2: 3, 3: 1}
 # Sound results leave 0.9 to 1.2 times the noise's variance, and those that exploded 9 or more.
 _MOST_RESIDUAL = 3.0
 # The same for a stand-in, with each pixel weighed by its own noise.
@@ -43,15 +44,17 @@ class Trial:
     grids: Sequence[PsfGrid]
     n_threads: int
     cut: tuple[Shape, Shape] | None = None  # Its origin, and the whole image's shape.
+    curve: Response = LINEAR
 
     @classmethod
     def on(cls, images: Images, noise: NoiseModel, blur: BlurModel, n_threads: int) -> "Trial":
         """Take the part with the most detail, since most of any method's error lies there."""
         grids = psf_grids(filled(blur, images.ndim), images.n_channels)
-        sides = [max(_SIDES[images.ndim], width) for width in grids[0].window]
-        windows = [(*_busiest(b.data[0], sides), b) for b in images.parts(1 << 20).batches]
-        _, spans, batch = max(windows, key=lambda window: window[0])
-        return cls(batch.data[0, :, *spans].copy(), noise, grids, n_threads, batch.cut_at(spans))
+        sides = [
+            max(_SIDES[images.ndim], _PSF_WIDTHS[images.ndim] * width) for width in grids[0].window
+        ]
+        crop, cut = busiest_part(images, sides)
+        return cls(crop, noise, grids, n_threads, cut)
 
     def restore(self, method: Restorer, image: Array | None = None) -> Array:
         images = Images([self._batch(self.crop if image is None else image)])
@@ -152,8 +155,9 @@ class Trial:
         return np.array([noise.normalize(plane.astype(float)) for noise, plane in pairs])
 
     def _blurred(self, image: Array) -> Array:
-        pairs, origin = zip(_filled(image), self.grids, strict=True), self._batch(image).origin
-        return np.array([blurred(plane, grid, origin) for plane, grid in pairs])
+        pairs = zip(self.curve.to_light(_filled(image)), self.grids, strict=True)
+        origin = self._batch(image).origin
+        return self.curve.from_light(np.array([blurred(x, grid, origin) for x, grid in pairs]))
 
     def _from_beyond(self, scene: Array) -> Array:
         """The light that the mirrored border adds to a level one. A wide PSF carries it far in."""
@@ -184,6 +188,13 @@ def _filled(image: Array) -> Array:
     for plane in planes:
         fill_missing(plane)
     return planes
+
+
+def busiest_part(images: Images, sides: Sequence[int]) -> tuple[Array, tuple[Shape, Shape]]:
+    """A ``(channel, *space)`` copy of the part with the most detail, and where it was cut."""
+    windows = [(*_busiest(b.data[0], sides), b) for b in images.parts(1 << 20).batches]
+    _, spans, batch = max(windows, key=lambda window: window[0])
+    return batch.data[0, :, *spans].copy(), batch.cut_at(spans)
 
 
 def _busiest(image: Array, sides: Sequence[int]) -> tuple[float, list[slice]]:

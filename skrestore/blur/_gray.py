@@ -25,6 +25,7 @@ class Gray:
     planes: list[Array]
     known: list[Array]
     n_channels: int
+    contrast: float = 1.0  # What 1 is in the images' own units.
 
     def skewness(self) -> float:
         """That of the values, which is large for bright objects on a dark ground."""
@@ -83,4 +84,4 @@ def to_gray(images: Images) -> Gray:
     if contrast <= 1e-13 * max((abs(plane).max() for plane, _ in pairs), default=0.0):
         pairs = []
     planes = [(plane - plane.mean()) / contrast for plane, _ in pairs]
-    return Gray(planes, [known for _, known in pairs], images.n_channels)
+    return Gray(planes, [known for _, known in pairs], images.n_channels, float(contrast))

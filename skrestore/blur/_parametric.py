@@ -19,6 +19,9 @@ class GaussianBlur(BlurModel):
     sigma : float, one per axis, or None, default=None
         The standard deviation in pixels. ``None`` measures it: one number, or one per axis for
         a volume and for an image whose axes clearly differ.
+    angle : float, default=0.0
+        In 2-D, the degrees by which the axes of an uneven `sigma` are turned, counterclockwise as
+        displayed. It is not measured.
     $shared
 
     Attributes
@@ -45,24 +48,45 @@ class GaussianBlur(BlurModel):
     """
 
     _fields = ("sigma",)
-    _rules: ClassVar[Rules] = {"sigma": optional(each(number(0, MAX_WINDOW // 8)))}
+    _rules: ClassVar[Rules] = {
+        "sigma": optional(each(number(0, MAX_WINDOW // 8))),
+        "angle": number(),
+    }
 
     def __init__(
-        self, sigma: Any = None, *, spatial_ndim: int = 2, channel_axis: int | str | None = "auto"
+        self,
+        sigma: Any = None,
+        *,
+        angle: float = 0.0,
+        spatial_ndim: int = 2,
+        channel_axis: int | str | None = "auto",
     ) -> None:
         self.sigma = sigma
+        self.angle = angle
         self.spatial_ndim = spatial_ndim
         self.channel_axis = channel_axis
 
     def _measure(self, images: Images, noise: LazyNoise) -> dict[str, Any]:
+        if self.angle:
+            raise ValueError("GaussianBlur measures sigma only with angle=0. Give sigma too.")
         return _search.measure(images, noise, "gaussian")
 
     def _kernel(self, ndim: int) -> Array:
-        return _shapes.gaussian(per_axis("sigma", self._value("sigma"), ndim))
+        sigmas = per_axis("sigma", self._value("sigma"), ndim)
+        if self.angle and (ndim != 2 or not all(sigmas)):
+            raise ValueError("An angle needs spatial_ndim=2, and sigmas above 0. Leave it out.")
+        return (
+            _shapes.turned_gaussian(sigmas, self.angle) if self.angle else _shapes.gaussian(sigmas)
+        )
 
     def _describe(self) -> str:
         sigma = self._value("sigma")
-        return f"Gaussian blur with sigma {figures(sigma)} pixels" if np.any(sigma) else "No blur"
+        turn = f", turned by {self.angle:.0f} degrees" if self.angle else ""
+        return (
+            f"Gaussian blur with sigma {figures(sigma)} pixels{turn}"
+            if np.any(sigma)
+            else "No blur"
+        )
 
 
 class MotionBlur(BlurModel):

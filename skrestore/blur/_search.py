@@ -10,6 +10,7 @@ from scipy import fft, ndimage
 
 from .._arrays.images import Array, Images
 from . import _shapes
+from ._coarse_noise import compression_step, under_jpeg
 from ._gray import Gray, to_gray
 from ._likelihood import Fit, KernelOf, Spectrum, fit_model, observe
 from ._model import LazyNoise
@@ -193,13 +194,15 @@ def _cost(fit: Fit) -> float:
 
 
 def _best_of(
-    gray: Gray, noise: LazyNoise, families: Sequence[str], given: dict[str, Any]
+    gray: Gray, step: float, noise: LazyNoise, families: Sequence[str], given: dict[str, Any]
 ) -> _Candidate | None:
     """Search in short segments, and again in longer ones while the blur is wide for them."""
     is_large = any(plane.ndim == 2 and min(plane.shape) >= _LARGE for plane in gray.planes)
     best, scale = None, 2 if is_large else 1
     may_be_sparse = gray.skewness() > _SPARSE_SKEWNESS
     while (spectrum := observe(gray, noise, scale)) is not None:
+        if step:
+            spectrum = under_jpeg(spectrum, step / gray.contrast)
         search = _Search(spectrum, may_be_sparse)
         found = [getattr(search, family)(**given) for family in families]
         best = max(found, key=lambda each: each.gain - _PENALTIES[each.family])
@@ -214,7 +217,7 @@ def _best_of(
 
 def measure(images: Images, noise: LazyNoise, family: str, **given: Any) -> dict[str, Any]:
     """The fields of one family. The user vouches for the family, so slight evidence will do."""
-    best = _best_of(to_gray(images), noise, [family], given)
+    best = _best_of(to_gray(images), compression_step(images), noise, [family], given)
     if best is None:
         return _NO_BLUR[family]
     # A wide blur rests on a few low bins, which chance can supply, and does more harm if wrong.
@@ -226,7 +229,13 @@ def measure(images: Images, noise: LazyNoise, family: str, **given: Any) -> dict
 def choose(images: Images, noise: LazyNoise) -> Choice:
     """The family and fields that explain the images best, or no blur."""
     gray = to_gray(images)
-    best = _best_of(gray, noise, list(_PENALTIES) if images.ndim == 2 else ["gaussian"], {})
+    best = _best_of(
+        gray,
+        compression_step(images),
+        noise,
+        list(_PENALTIES) if images.ndim == 2 else ["gaussian"],
+        {},
+    )
     if best is None or best.width < _NEEDED_WIDTH or best.is_at_limit:
         return Choice("gaussian", _NO_BLUR["gaussian"], 0.0)
     # Where the model fits badly even with the blur, a gain is more easily an accident.

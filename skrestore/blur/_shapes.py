@@ -21,6 +21,15 @@ def gaussian(sigmas: Sequence[float]) -> Array:
     return reduce(np.multiply.outer, lines)
 
 
+def turned_gaussian(sigmas: Sequence[float], angle: float) -> Array:
+    reach = int(4 * max(sigmas) + 0.5)
+    check_window("The PSF of this sigma", [2 * reach + 1] * 2)
+    down, right = np.ogrid[-reach : reach + 1, -reach : reach + 1]
+    places = (right - 1j * down) * np.exp(-1j * math.radians(angle))
+    kernel = np.exp(-((places.imag / sigmas[0]) ** 2 + (places.real / sigmas[1]) ** 2) / 2)
+    return kernel / float(kernel.sum())
+
+
 def line(length: float, angle: float) -> Array:
     """Wu's (1991) line: at each step along it, the two nearest pixels share the weight."""
     down, right = -math.sin(math.radians(angle)), math.cos(math.radians(angle))

@@ -1,5 +1,6 @@
 """From ``--noise``, ``--patch``, ``--blur`` and ``--psf`` to the models that estimators take."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,15 @@ from ._catalog import estimator_class
 def blur_model(name: str) -> Any:
     """The model that ``--blur`` names, with its fields left to be measured."""
     return estimator_class("MeasuredBlur" if name == "point" else f"{name.title()}Blur")()
+
+
+_PROFILES: dict[bytes, str | float] = {
+    b"linear": "linear",
+    b"srgb": "srgb",
+    b"display p3": "srgb",
+    b"adobe rgb": 2.2,
+    b"prophoto": 1.8,
+}
 
 
 def noise_model(name: str) -> Any:
@@ -49,10 +59,23 @@ def measure_noise(image: Any, layout: Layout, noise: Any, patch: tuple[slice, ..
     return estimate_noise(image, noise=noise, patch=patch, **layout.axes_parameters)
 
 
-def tell_header(estimator: Any, layout: Layout) -> None:
+def tell_header(estimator: Any, layout: Layout, settings: Collection[str] = ()) -> None:
     """Hand on what the file says of its own damage, unless the user has said otherwise."""
     picture, params = layout.picture, estimator.get_params(deep=False)
     if picture.is_mosaic and params.get("mosaic") == "auto" and "mosaic" not in params["skip"]:
         estimator.mosaic = True
     if params.get("tables", "") is None:
         estimator.tables = picture.jpeg_tables
+    curve = _tone_curve(picture)
+    # Left to itself, AutoRestore tries sRGB's curve, and sees if an editor made the blur instead.
+    is_usual = curve == "srgb" or (isinstance(curve, float) and abs(curve - 2.2) < 0.1)
+    if curve and "response" in params and "response" not in settings:
+        estimator.response = "auto" if params["response"] == "auto" and is_usual else curve
+
+
+def _tone_curve(picture: Any) -> str | float | None:
+    """A profile overrules the header. The common ones are known by their names."""
+    if not picture.icc_profile:
+        return picture.tone_curve
+    text = picture.icc_profile.replace(b"\0", b"").lower()  # Newer names are in UTF-16.
+    return next((curve for name, curve in _PROFILES.items() if name in text), None)

@@ -48,6 +48,7 @@ class Recipe:
             kernel = self._psf_file.kernels[0] if self._psf_file else None
             self._estimator, self._axes = build_method(arguments, kernel)
         names = [parse_setting(text)[0] for text in arguments.settings]
+        self._settings = names
         self._psf_settings = [name.removeprefix("psf__") for name in names if "psf__" in name]
         for_frames = [s for s in steps_of(self._estimator) if isinstance(s, SequenceRestorer)]
         self.needs_frames = bool(for_frames)
@@ -94,7 +95,7 @@ class Recipe:
             _point_at_channels(self._estimator, layout)
             return self._estimator
         estimator = clone(self._estimator).set_params(**layout.axes_parameters)
-        tell_header(estimator, layout)
+        tell_header(estimator, layout, self._settings)
         if self._psf_file:
             estimator.psf = self._psf_file.suited_to(layout)[0]
         elif isinstance(getattr(estimator, "psf", None), MicroscopeBlur):

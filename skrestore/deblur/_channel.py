@@ -1,7 +1,7 @@
 """What is known of one channel's blur, noise and spectrum. Tiles of one shape share it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -10,7 +10,9 @@ import numpy as np
 from scipy import fft
 
 from .._arrays.images import Array
+from ..blur._coarse_noise import coarse_power
 from ..blur._convolution import Convolution
+from ..blur._solve import dot
 from ..noise._channel import ChannelNoise
 from ..noise._correlation import spectrum
 from ..noise._image_spectrum import log_power
@@ -40,6 +42,8 @@ class ChannelModel:
         Those of the sharp image's spectrum, for `log_power`.
     least_variance : float
         The error of an estimated PSF, which acts like noise. ``variance`` is at least this.
+    coarse_levels : sequence of float
+        The noise's spectrum is at least the `coarse_power` of these, times ``strength`` squared.
     """
 
     operator: Convolution
@@ -49,6 +53,7 @@ class ChannelModel:
     strength: float
     coefficients: Array
     least_variance: float
+    coarse_levels: Sequence[float] = ()
 
     def coarse(self) -> Self:
         """The same model on few enough frequencies to try many filters."""
@@ -77,7 +82,8 @@ class ChannelModel:
         # A measured spectrum is least sure where it is lowest, and deblurring magnifies it there.
         shape = np.maximum(spectrum(self.noise.correlation, self.operator.shape), 0.03)
         power = _LEAST_NOISE * np.maximum(1 - self.operator.power, 1e-20)
-        power += np.maximum(self.variance * shape, self.least_variance).astype(power.dtype)
+        least = coarse_power(self.coarse_levels, self.operator.shape) * self.strength**2
+        power += np.maximum(self.variance * shape, least + self.least_variance).astype(power.dtype)
         return power
 
     @cached_property
@@ -94,6 +100,12 @@ class ChannelModel:
     def wiener_response(self) -> Array:
         """The linear filter whose expected error is least."""
         return self.regularized(self.noise_power / self.signal_power)
+
+    @cached_property
+    def white_variance(self) -> float:
+        """That of the white noise which would do as much harm."""
+        gain = abs(self.wiener_response) ** 2
+        return dot(gain, self.noise_power) / max(float(gain.sum(dtype=float)), 1e-300)
 
     def regularized(self, penalty: Array) -> Array:
         """``H* / (|H|² + penalty)``."""

@@ -88,6 +88,8 @@ class EdgeAdaptiveDeconvolution(Deconvolver):
         noise_variance: Any = None,
         strength: float = 1.0,
         boundary: str = "unknown",
+        response: Any = "linear",
+        joint_channels: bool = True,
         spatial_ndim: int = 2,
         channel_axis: int | str | None = "auto",
         n_jobs: int | None = -1,
@@ -96,6 +98,8 @@ class EdgeAdaptiveDeconvolution(Deconvolver):
         self.edges = edges
         self.verbose = verbose
         self.boundary = boundary
+        self.response = response
+        self.joint_channels = joint_channels
         super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _check_edges(self, images: Images) -> None:
@@ -106,10 +110,14 @@ class EdgeAdaptiveDeconvolution(Deconvolver):
                     "Give a mask of the image's shape, without channels, or edges=None."
                 )
 
+    def _prepared(self, images: Images, noises: Noises) -> Images:
+        self._check_edges(images)
+        # The mask's place is that in a whole image.
+        return super()._prepared(images, noises) if self.edges is None else images
+
     def _typical_tile(self, images: Images) -> Tile:
         if self.edges is None:
             return super()._typical_tile(images)
-        self._check_edges(images)
         # The mask must be cut at the same place, and a periodic image cannot be cut at all.
         shape = images.batches[0].shape
         sides = shape if self.boundary == "wrap" else np.minimum(shape, _FITTED_SIDES[images.ndim])
@@ -121,6 +129,9 @@ class EdgeAdaptiveDeconvolution(Deconvolver):
         if self.edges is not None and not self._markov_models:
             raise ValueError("edges was set after fit, which needs them. Call fit again.")
         return replace(super()._operation(noises), checks=(self._check_edges,))
+
+    def _joins_channels(self) -> bool:
+        return self.joint_channels and self.edges is None
 
     def _follows_noise(self) -> bool:
         return True

@@ -11,6 +11,7 @@ from scipy import ndimage
 from .._arrays.images import Array, Images
 from .._arrays.missing import fill_missing
 from .._arrays.operation import Tile
+from ..blur._coarse_noise import coarse_power, measure_coarse_noise
 from ..blur._convolution import Convolution
 from ..blur._grid import PsfGrid
 from ..blur._spikes import find_spikes
@@ -40,13 +41,15 @@ _FAINTEST_TAP = 0.003
 class Scene(TypedDict):
     """One channel's standard deviation, and where it clips.
 
-    In units of that sigma: the sharp scene's spectrum, and the power where the blur passes none.
+    In units of that sigma: the sharp scene's spectrum, the power where the blur passes none, and
+    the levels of coarse noise.
     """
 
     sigma: float
     spectrum: Array
     saturation: float | None
     unexplained: float
+    coarse: list[float]
 
 
 class Measurement(NamedTuple):
@@ -108,8 +111,16 @@ class ForwardModel:
         band = StopBand(observed, self.grids[c].kernels)
         share = max(self._variance(c) / sigma**2, (self.psf_error * self.strength) ** 2)
         power = np.maximum(share * observed.expected(self.noises[c].correlation), band.power)
-        spectrum = fit_spectrum(observed, power, band.blur_power)
-        return Scene(sigma=sigma, spectrum=spectrum, saturation=level, unexplained=band.power), band
+        coarse, is_white = [], self.noises[c].correlation is None
+        is_doubted = self.psf_error or band.power > _DEFECTIVE * self._variance(c) / sigma**2
+        if planes[0].ndim == 2 and self.grids[c].mean.size > 1 and (is_doubted or not is_white):
+            coarse = measure_coarse_noise(planes, known, self.grids[c].mean)
+            power = np.maximum(power, band.power + coarse_power(coarse, observed.shape))
+        spectrum = fit_spectrum(observed, power, band.blur_power, is_photograph=bool(coarse))
+        scene = Scene(
+            sigma=sigma, spectrum=spectrum, saturation=level, unexplained=band.power, coarse=coarse
+        )
+        return scene, band
 
     def _completed(self, c: int, scene: Scene, plane: Array, known: Array) -> Array:
         if known.all() or not known.any():
@@ -140,6 +151,9 @@ class ForwardModel:
             problems.append(Problem(model, observed, known, origin=tile.origin, grid=grid))
         return problems
 
+    def has_spikes(self) -> bool:
+        return any(map(self._has_defects, range(len(self.scenes))))
+
     def _has_defects(self, c: int) -> bool:
         scene = self.scenes[c]
         measured = self.variances[c] * (self.noises[c].scale / scene["sigma"]) ** 2
@@ -159,7 +173,9 @@ class ForwardModel:
     def _channel_model(self, blur: Convolution, c: int, scene: Scene) -> ChannelModel:
         share, least = self._noise_share(c, scene), self._least_share(scene)
         noise, spectrum = self.noises[c], scene["spectrum"]
-        return ChannelModel(blur, scene["sigma"], noise, share, self.strength, spectrum, least)
+        return ChannelModel(
+            blur, scene["sigma"], noise, share, self.strength, spectrum, least, scene["coarse"]
+        )
 
     def _models(self, shape: tuple[int, ...], dtype: np.dtype, threads: int) -> list[ChannelModel]:
         if models := self._last.get((shape, dtype, threads)):

@@ -75,6 +75,8 @@ class InverseFilter(Deconvolver):
         noise_variance: Any = None,
         strength: float = 1.0,
         boundary: str = "unknown",
+        response: Any = "linear",
+        joint_channels: bool = True,
         spatial_ndim: int = 2,
         channel_axis: int | str | None = "auto",
         n_jobs: int | None = -1,
@@ -82,6 +84,8 @@ class InverseFilter(Deconvolver):
         self.psf = psf
         self.threshold = threshold
         self.boundary = boundary
+        self.response = response
+        self.joint_channels = joint_channels
         super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
@@ -169,6 +173,8 @@ class IterativeDeconvolution(Deconvolver):
         noise_variance: Any = None,
         strength: float = 1.0,
         boundary: str = "unknown",
+        response: Any = "linear",
+        joint_channels: bool = True,
         spatial_ndim: int = 2,
         channel_axis: int | str | None = "auto",
         n_jobs: int | None = -1,
@@ -178,6 +184,8 @@ class IterativeDeconvolution(Deconvolver):
         self.max_iter = max_iter
         self.verbose = verbose
         self.boundary = boundary
+        self.response = response
+        self.joint_channels = joint_channels
         super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
@@ -203,6 +211,9 @@ class IterativeDeconvolution(Deconvolver):
             scene[operator.frame].clip(low, high, out=scene[operator.frame])
             spectrum = operator.transform(scene)
         return plane.added_to(operator.inverse(spectrum))
+
+    def _joins_channels(self) -> bool:
+        return self.joint_channels and self.bounds is None
 
     def _operation(self, noises: Noises) -> Operation:
         operation, bounds = super()._operation(noises), self.bounds

@@ -15,6 +15,7 @@ from ..blur._repair import repaired
 from ..noise._calibration import is_stated
 from ..noise._estimate import fit_noise
 from ._forward import ForwardModel, Measurement
+from ._response import is_linear
 
 # In variance.
 _MOST_UNDERSTATED = 9.0
@@ -63,5 +64,5 @@ def warn_of_misfit(
             "The image holds detail that this PSF would have removed, and deconvolution would "
             "ring. The PSF is too wide or is another image's: check its pixel size. If the image "
             "has dead lines or other defects, mask them. If its noise is correlated, measure "
-            "that on a flat patch.",
+            "that on a flat patch." + " Check the response too." * (not is_linear(method.response)),
         )

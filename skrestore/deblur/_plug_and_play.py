@@ -14,6 +14,7 @@ from ..denoise._nonlocal import NonLocalFilter
 from ..denoise._sliding_dct import SlidingDCTFilter
 from ..noise._gaussian import GaussianNoise
 from ._base import PERIOD, Deconvolver
+from ._channel import ChannelModel
 from ._problem import Problem
 from ._progress import steps
 
@@ -26,6 +27,7 @@ _FINE_STEPS = 9
 # The share of what the denoiser removed that the next step gives back. All of it, as in plain ADMM,
 # can oscillate under a denoiser that is not a true proximal map.
 _DUAL = 0.5
+_LEAST_DOUBT = 0.6
 
 
 class PlugAndPlayDeconvolution(Deconvolver):
@@ -88,6 +90,8 @@ class PlugAndPlayDeconvolution(Deconvolver):
         noise_variance: Any = None,
         strength: float = 1.0,
         boundary: str = "unknown",
+        response: Any = "linear",
+        joint_channels: bool = True,
         spatial_ndim: int = 2,
         channel_axis: int | str | None = "auto",
         n_jobs: int | None = -1,
@@ -97,6 +101,8 @@ class PlugAndPlayDeconvolution(Deconvolver):
         self.n_iter = n_iter
         self.verbose = verbose
         self.boundary = boundary
+        self.response = response
+        self.joint_channels = joint_channels
         super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
@@ -124,7 +130,7 @@ class PlugAndPlayDeconvolution(Deconvolver):
         scene = np.stack([operator.inverse(s * r) for s, r in zip(spectra, responses, strict=True)])
         recorded = [operator.inverse(spectrum) for spectrum in spectra]
         del spectra
-        pulls = [_PULL * _concentration(problem) ** 0.5 for problem in problems]
+        pulls = [_PULL * _concentration(p) ** 0.5 * _doubt(p.model) for p in problems]
         dual = np.zeros_like(scene)
         # The denoiser's grid of blocks must be tied to the frame, or tiles would disagree.
         shift = np.array([-span.start % PERIOD for span in operator.frame])
@@ -135,7 +141,7 @@ class PlugAndPlayDeconvolution(Deconvolver):
             sigmas = (schedule[step] * errors).reshape(-1, *(1,) * self.spatial_ndim)
             if step:
                 for c, problem in enumerate(problems):
-                    pull = pulls[c] * problem.model.noise_power / float(sigmas[c].item()) ** 2
+                    pull = pulls[c] / float(sigmas[c].item()) ** 2
                     scene[c] = _fit_data(problem, recorded[c], scene[c], dual[c], pull)
             noisy = scene + dual
             denoiser = denoisers[0 if step < self.n_iter - _FINE_STEPS else -1]
@@ -145,6 +151,11 @@ class PlugAndPlayDeconvolution(Deconvolver):
             scene = np.roll(run_on_tile(denoiser, tile), -shift, axes) * sigmas
             dual = _DUAL * (noisy - scene)
         return [plane.added_to(x) for x, plane in zip(scene, planes, strict=True)]
+
+
+def _doubt(model: ChannelModel) -> Array:
+    """The noise's spectrum, less the troughs, which would let in more than the denoiser takes."""
+    return np.maximum(model.noise_power, _LEAST_DOUBT * model.white_variance)
 
 
 def _concentration(problem: Problem) -> float:

@@ -119,6 +119,7 @@ class RegularizedRichardsonLucy(Deconvolver):
         noise_variance: Any = None,
         strength: float = 1.0,
         boundary: str = "unknown",
+        response: Any = "linear",
         spatial_ndim: int = 2,
         channel_axis: int | str | None = "auto",
         n_jobs: int | None = -1,
@@ -130,14 +131,17 @@ class RegularizedRichardsonLucy(Deconvolver):
         self.max_iter = max_iter
         self.verbose = verbose
         self.boundary = boundary
+        self.response = response
         super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _gaps(self, grids: Sequence[PsfGrid]) -> tuple[int, ...]:
         return least_gaps(grids)
 
-    def _forward_model(self, noises: Noises, scenes: Sequence[Scene]) -> ForwardModel:
+    def _model(
+        self, noises: Noises, variances: list[float], scenes: Sequence[Scene]
+    ) -> ForwardModel:
         # As noise, a PSF's error at the brightest source would drown the faint ones.
-        return replace(super()._forward_model(noises, scenes), psf_error=0.0)
+        return replace(super()._model(noises, variances, scenes), psf_error=0.0)
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:
         if self.background is not None:

@@ -117,6 +117,7 @@ class RichardsonLucy(Deconvolver):
         noise_variance: Any = None,
         strength: float = 1.0,
         boundary: str = "unknown",
+        response: Any = "linear",
         spatial_ndim: int = 2,
         channel_axis: int | str | None = "auto",
         n_jobs: int | None = -1,
@@ -127,6 +128,7 @@ class RichardsonLucy(Deconvolver):
         self.max_iter = max_iter
         self.verbose = verbose
         self.boundary = boundary
+        self.response = response
         super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _gaps(self, grids: Sequence[PsfGrid]) -> tuple[int, ...]:

@@ -22,6 +22,7 @@ from ..noise._estimate import mean_variances
 from ..noise._model import NoiseModel, channel_noises
 from ._forward import GAPS, ForwardModel, Scene, filled_tile
 from ._problem import Problem
+from ._response import Response
 
 # The weighing filter is Wiener's with this share of the noise: bolder than any good candidate.
 _BOLDNESS = 0.1
@@ -52,13 +53,15 @@ def deconvolution_risk(
     for image, *rest in zip(images, probes, plain, probed, strict=True):
         problems = model.problems(filled_tile(image.astype(float), thread_count(step.n_jobs)))
         for problem, *own in zip(problems, *rest, strict=True):
-            total += _risk_sum(problem, *own) * problem.model.unit**2
+            total += _risk_sum(problem, step.response_curve(), *own) * problem.model.unit**2
             count += int(problem.known.sum())
     need_pixels(count)
     return total / count
 
 
-def _risk_sum(problem: Problem, noise: Array, before: Array, after: Array) -> float:
+def _risk_sum(
+    problem: Problem, curve: Response, noise: Array, before: Array, after: Array
+) -> float:
     operator = problem.operator
     # Only pixels that see nothing but the restored frame can be predicted from it.
     is_periodic = operator.shape == noise.shape
@@ -78,11 +81,13 @@ def _risk_sum(problem: Problem, noise: Array, before: Array, after: Array) -> fl
         return operator.filter(operator.embed(np.where(seen, values * taper, 0)), response)
 
     def predict(result: Array) -> Array:
-        scene = result.astype(float) / problem.model.unit
+        scene = curve.to_light(result.astype(float))
         fill_missing(scene)
         if problem.grid.varies:
-            return problem.varying().forward(operator.extend(scene))[operator.frame]
-        return operator.forward(operator.extend(scene))
+            light = problem.varying().forward(operator.extend(scene))[operator.frame]
+        else:
+            light = operator.forward(operator.extend(scene))
+        return curve.from_light(light) / problem.model.unit
 
     predicted = predict(before)
     residual, probe = weigh(predicted - problem.observed), weigh(noise / problem.model.unit)

@@ -9,7 +9,7 @@ from .._ext import kernel
 from ..blur._solve import dot
 from ._problem import Problem
 from ._progress import steps
-from ._weighted import Prior, minimize, noise_precision, step_response, typical_weight
+from ._weighted import Prior, credence, minimize, noise_precision, step_response, typical_weight
 
 _ROUNDS, _STEPS_PER_ROUND = 5, 8
 # A step's precision is _STIFFNESS / (size² + _SOFTNESS²) ** _EXPONENT, in units of the usual step:
@@ -22,15 +22,21 @@ _LAGS = {
 }
 
 
-def with_soft_edges(problem: Problem, verbose: bool) -> Array:
-    """Take turns at estimating the scene, and from it how large each step is likely to be."""
+def with_soft_edges(problem: Problem, verbose: bool, forgiving: bool = False) -> Array:
+    """Take turns at estimating the scene, and from it how large each step is likely to be.
+
+    If ``forgiving``, each turn also weighs the pixels by how well the last one explained them.
+    """
     model, lags = problem.model, _LAGS[problem.observed.ndim]
     powers = [abs(step_response(problem.operator, lag)) ** 2 for lag in lags.tolist()]
     # The usual squared step between neighbors; along a diagonal it is twice that.
     along_axes = np.mean(powers[: problem.observed.ndim], axis=0)
     usual = max(dot(along_axes, model.signal_power), 1e-12) / along_axes.size
     precision, scene = noise_precision(problem), problem.filtered(model.wiener_response)
-    for _ in steps(_ROUNDS, verbose):
+    for turn in steps(_ROUNDS, verbose):
+        if forgiving and turn:
+            trust = credence(problem, problem.operator.forward(scene))
+            precision = noise_precision(problem) * problem.operator.embed(trust)
         weights = _step_weights(scene, usual)
         even = sum(p * typical_weight(w) for p, w in zip(powers, weights, strict=True))
         prior = Prior(partial(_pull_of_steps, weights), np.asarray(even))

@@ -9,10 +9,14 @@ from scipy import ndimage
 
 from .._arrays.images import Array
 from ..blur._convolution import Convolution
-from ..blur._solve import conjugate_gradients, dot, spectral_dot
+from ..blur._solve import conjugate_gradients, spectral_dot
 from ._problem import Problem
 
 _LEAST_NOISE = 1e-9
+# Of the mean variance, which no pixel is trusted beyond.
+_LEAST_SHARE = 0.05
+# What noise alone hardly ever reaches: in one pixel, and as the mean square of 25.
+_OUTLIER_SIGMAS, _MISFIT = 3.5, 3.0
 
 
 @dataclass(frozen=True)
@@ -48,15 +52,31 @@ def step_response(operator: Convolution, lag: Sequence[int]) -> Array:
 def noise_precision(problem: Problem) -> Array:
     """``D⁻²`` on the canvas: zero where nothing was recorded."""
     model = problem.model
-    # Correlated noise counts as the white noise that would do as much harm.
-    gain = abs(model.wiener_response) ** 2
-    mean = dot(gain, model.noise_power) / max(float(gain.sum(dtype=float)), 1e-300)
-    precision = problem.known / max(mean, _LEAST_NOISE)
+    precision = problem.known / max(model.white_variance, _LEAST_NOISE)
     if model.variance and not model.noise.is_additive:
         # Weights from single noisy values would favor the dark ones.
         shares = model.variance_at(ndimage.uniform_filter(problem.observed, 5)) / model.variance
-        precision /= np.maximum(shares, 0.05)
+        precision /= np.maximum(shares, _LEAST_SHARE)
     return problem.operator.embed(precision)
+
+
+def credence(problem: Problem, expected: Array) -> Array:
+    """How far each pixel follows the model, given the frame that a scene leads one to expect.
+
+    It is 1 within the noise, and falls with the square of a larger misfit (Cho et al., 2011).
+    """
+    variance = np.maximum(
+        problem.model.variance_at(expected), _LEAST_SHARE * problem.model.variance
+    )
+    squares = (
+        (problem.observed - expected) ** 2 * problem.known / np.maximum(variance, _LEAST_NOISE)
+    )
+    # Where the model fails, it fails for some pixels around too.
+    around = ndimage.uniform_filter(squares, 5)
+    squares = np.maximum(squares / _OUTLIER_SIGMAS**2, around / _MISFIT)
+    # Nor is a pixel to blame where the whole scene fits no better.
+    squares /= max(float(np.quantile(around.ravel()[::7], 0.9)), 1)
+    return 1 / np.maximum(squares, 1) ** 2
 
 
 def minimize(

@@ -84,6 +84,8 @@ class WienerDeconvolution(Deconvolver):
         noise_variance: Any = None,
         strength: float = 1.0,
         boundary: str = "unknown",
+        response: Any = "linear",
+        joint_channels: bool = True,
         spatial_ndim: int = 2,
         channel_axis: int | str | None = "auto",
         n_jobs: int | None = -1,
@@ -91,6 +93,8 @@ class WienerDeconvolution(Deconvolver):
         self.psf = psf
         self.regularizer = regularizer
         self.boundary = boundary
+        self.response = response
+        self.joint_channels = joint_channels
         super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def _fit_problems(self, problems: Sequence[Problem]) -> None:

@@ -62,6 +62,8 @@ class Picture:
         Whether the header says that the pixels lie under a sensor's color filters.
     jpeg_tables : ndarray or None
         The quantization tables of a JPEG file, one for each component.
+    tone_curve : str, float or None
+        ``"srgb"`` or a gamma, if the header says how the values follow from light.
     optics : Optics
     metadata : FormatMetadata or None
         The rest.
@@ -80,6 +82,7 @@ class Picture:
     pixels_per_meter: tuple[float, float] | None = None
     is_mosaic: bool = False
     jpeg_tables: NDArray[Any] | None = None
+    tone_curve: str | float | None = None
     optics: Optics = field(default_factory=Optics)
     metadata: FormatMetadata | None = None
     notes: tuple[str, ...] = ()

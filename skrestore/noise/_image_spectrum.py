@@ -22,6 +22,8 @@ _PIVOT = 0.125
 _USUAL_SLOPE = -2.5
 # Prior precisions, in independent bins. They decide only where the data say nothing.
 _LEVEL_PRECISION, _SLOPE_PRECISION, _DIRECTION_PRECISION = 0.02, 1.0, 1.0
+# Its slope, and the precision of its directional terms for each bin.
+_FLATTEST_PHOTOGRAPH, _PHOTOGRAPH_PRECISION = -2.3, 0.02
 _LOG_LIMIT = 100.0
 _MOST_STEPS = 60
 
@@ -138,12 +140,16 @@ def log_power(coefficients: Array, shape: Sequence[int], dtype: np.dtype) -> Arr
 
 
 def fit_spectrum(
-    observed: Periodogram, noise_power: Array | float, blur_power: Array | float = 1.0
+    observed: Periodogram,
+    noise_power: Array | float,
+    blur_power: Array | float = 1.0,
+    is_photograph: bool = False,
 ) -> Array:
     """The coefficients of the ``S`` for which ``blur_power * S + noise_power`` fits best.
 
     They are the log power at the pivot, the slope against log frequency, and the directional
-    terms. Both powers are as the window sees them: see ``Periodogram.expected``.
+    terms. Both powers are as the window sees them: see ``Periodogram.expected``. A photograph is
+    held to a falling spectrum with little direction, or the ridges of JPEG would pass for it.
     """
     frequencies = np.array(np.broadcast_arrays(*frequency_grid(observed.shape)))
     # The window leaks each segment's mean, which was removed, into the bins beside zero.
@@ -160,6 +166,8 @@ def fit_spectrum(
     prior[1] = _USUAL_SLOPE
     precision = np.full(len(prior), _DIRECTION_PRECISION)
     precision[:2] = _LEVEL_PRECISION, _SLOPE_PRECISION
+    flattest = _FLATTEST_PHOTOGRAPH if is_photograph else 0.0
+    precision[2:] += is_photograph * _PHOTOGRAPH_PRECISION * observed.count * len(power)
 
     def evaluate(coefficients: Array) -> tuple[float, Array]:
         signal = blur * np.exp((terms @ coefficients).clip(-_LOG_LIMIT, _LOG_LIMIT))
@@ -178,9 +186,9 @@ def fit_spectrum(
         step = np.linalg.solve(curvature, gradient)
         if gradient @ step < 1e-4:
             break
-        if step[1] < coefficients[1]:  # No scene's power rises with frequency.
+        if step[1] < coefficients[1] - flattest:  # No scene's power rises with frequency.
             others = np.arange(len(step)) != 1
-            step[1] = coefficients[1]
+            step[1] = coefficients[1] - flattest
             rest = (gradient - curvature[:, 1] * step[1])[others]
             step[others] = np.linalg.solve(curvature[np.ix_(others, others)], rest)
             if gradient @ step < 1e-4:

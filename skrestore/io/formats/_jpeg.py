@@ -61,6 +61,7 @@ def read(path: Path, max_pixels: int) -> Picture:
         image = JpegImagePlugin.JpegImageFile(file)
         check_pixel_count((image.height, image.width, len(image.mode)), max_pixels)
         orientation = image.getexif().get(ExifTags.Base.Orientation)
+        space = image.getexif().get_ifd(ExifTags.IFD.Exif).get(ExifTags.Base.ColorSpace)
         turned = image.transpose(_TURNS[orientation][0]) if orientation in _TURNS else image
         pixels = np.array(turned)
 
@@ -82,6 +83,7 @@ def read(path: Path, max_pixels: int) -> Picture:
         icc_profile=image.info.get("icc_profile"),
         pixels_per_meter=resolution,
         jpeg_tables=tables_of(image),
+        tone_curve="srgb" if space == 1 else None,
         metadata=_Segments(kept, orientation),
         notes=tuple(notes),
     )

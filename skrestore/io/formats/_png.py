@@ -86,9 +86,16 @@ def read(path: Path, max_pixels: int) -> Picture:
         alpha=(n_samples - 1,) if n_samples in (2, 4) else (),
         icc_profile=_profile(bodies.get(b"iCCP")),
         pixels_per_meter=_pixels_per_meter(bodies.get(b"pHYs")),
+        tone_curve="srgb" if b"sRGB" in bodies else _gamma(bodies.get(b"gAMA", b"")),
         metadata=_Chunks(kept, transparent_color),
         notes=tuple(notes),
     )
+
+
+def _gamma(body: bytes) -> float | None:
+    """The chunk holds 100,000 times the exponent from light to values."""
+    exponent = int.from_bytes(body[:4]) / 1e5
+    return round(1 / exponent, 2) if 0.1 <= exponent <= 10 else None
 
 
 def check(picture: Picture) -> list[str]:

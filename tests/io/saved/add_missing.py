@@ -52,6 +52,7 @@ ARGUMENTS = {
     "RichardsonLucy": BLUR,
     "Stabilized": {"denoiser": skr.LeeFilter(), "noise": "poisson"},
     "WienerDeconvolution": BLUR,
+    "WienerDeconvolution-color": {**BLUR, "response": "srgb"},
     "WienerDeconvolution-clipped": {"psf": "gaussian", "strength": 1.5},
 }
 
