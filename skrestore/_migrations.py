@@ -64,7 +64,7 @@ def _from_1_to_2(classes: set[str], state: dict[str, Any], parameters: dict[str,
     if "MeasuredBlur" in classes and "kernel_" in state:
         state["n_sources_"] = None
     if "BlockwiseDenoiser" in classes and "basis_" in state:
-        state["point_sources_"] = False
+        state.update(point_sources_=False, _has_first_allowances=True)
     if "GaussianBlur" in classes and "sigma" in state:
         state["angle"] = 0.0
     if "Deconvolver" in classes and "boundary" in state:

@@ -14,7 +14,8 @@ from ..defects._jpeg import JPEGArtifactFilter
 from ..defects._outliers import OutlierFilter
 from ..defects._periodic import PeriodicNoiseFilter
 from ..defects._stripes import StripeFilter
-from ..noise._model import NoiseModel
+from ..denoise._developed import is_developed
+from ..noise._model import NoiseModel, channel_covariance
 
 # The reverse of the order in which a camera does the damage. Waves go before stripes, which are
 # measured in flat places, while a wave's peak shows through anything.
@@ -50,7 +51,7 @@ def mend(
     **shared: Any,
 ) -> Mending:
     """``shared`` are the parameters that every method takes."""
-    state = Mending(images, images, noise)
+    state, axes = Mending(images, images, noise), (images.n_channels, images.ndim)
     for cls in FILTERS:
         if cls.kind in skip or images.ndim not in dimensions_of(cls):
             continue
@@ -61,13 +62,17 @@ def mend(
             step.fit(state.images)
         if not step.found_:
             continue
-        if objection := " ".join(doubts.values()) or step.objection(state.noise):
+        # Smoothing mends the error near detail, and leaves a camera's noise but harder to measure.
+        keeps_noise = step.smooths and is_developed(channel_covariance(state.noise, *axes))
+        objection = None if keeps_noise else step.objection(state.noise)
+        if objection := " ".join(doubts.values()) or objection:
             state.findings[cls.kind] = f"{step.summary()} That was left. {objection}"
             continue
         state.steps.append(step)
         state.findings[cls.kind] = f"{step.summary()} Mended with {cls.__name__}."
         state.images = _after(step, state.images)
-        state.noise = measure_noise(state.images)
+        if not keeps_noise:
+            state.noise = measure_noise(state.images)
         if not any(each.smooths for each in state.steps):
             state.unsmoothed = state.images
     return state

@@ -14,17 +14,18 @@ from ..base import Denoiser
 from ..noise._channel import Additive, ChannelNoise, Noises
 from ..noise._model import channel_covariance
 from ._block_shrinkage import PERIOD, sliding_dct, sliding_reach
-from ._coarse_scales import across_scales, coarse_reach, coarse_scales
+from ._coarse_scales import MOST_SCALES, across_scales, coarse_reach, coarse_scales
+from ._developed import is_developed, near_detail, opponent_basis
 from ._few_photons import with_binning
 from ._joint import apart, basis_rule, choose_basis, component_noises, jointly
 from ._point_sources import has_point_sources, keeping_flux
 from ._targets import keeping_targets
 
-# A camera smooths and compresses flat areas most, and those are where the noise is measured. Near
-# detail, fine noise is taken to have at least this share of the power of the strongest.
-_CAMERA_FLOOR = 0.25
-# For the same reason its sigma over the whole image is about this many times the measured one.
-_CAMERA_STRENGTH = 1.5
+# Compression can leave flat areas without fine noise. Near detail, a camera's is taken to have at
+# least this share of the power of the strongest.
+_CAMERA_FLOOR = 0.15
+# What models of the first releases allow for under any noise that channels share.
+_FIRST_FLOOR, _FIRST_STRENGTH, _FIRST_LEAST_VARIANCE = 0.25, 1.5, 0.2
 # What blurs the noise mostly blurs the scene too. A fine coefficient that passes the threshold is
 # then likely to be noise, and would print as a checkerboard or a row of dashes.
 _CAUTION = 2.0
@@ -33,7 +34,11 @@ _CAUTION = 2.0
 class BlockwiseDenoiser(Denoiser):
     """Base class of the denoisers that run the sliding DCT, as their result or as a pilot."""
 
-    _stored: ClassVar[Rules] = {"basis_": optional(basis_rule), "point_sources_": boolean}
+    _stored: ClassVar[Rules] = {
+        "basis_": optional(basis_rule),
+        "point_sources_": boolean,
+        "_has_first_allowances": boolean,
+    }
 
     joint_channels: bool
 
@@ -46,20 +51,27 @@ class BlockwiseDenoiser(Denoiser):
 
     def _fit(self, images: Images) -> None:
         self.point_sources_ = has_point_sources(images, self._noises(images.n_channels))
-        self.basis_ = None
-        if self.joint_channels and images.n_channels in (3, 4):
+        self.basis_, self._has_first_allowances = None, False
+        if (
+            self.joint_channels
+            and is_developed(self._covariance())
+            and np.all(self.noise_variance_)
+        ):
+            self.basis_ = opponent_basis(np.sqrt(np.resize(self.noise_variance_, 3)))
+        elif self.joint_channels and images.n_channels in (3, 4):
             self.basis_ = choose_basis(images, self._noises(images.n_channels), self._covariance())
 
     def _covariance(self) -> Array | None:
         return channel_covariance(self.noise_, self.n_channels_in_, self.spatial_ndim)
 
     def _is_processed(self) -> bool:
-        """Noise that colors share has been through a camera's processing."""
-        covariance = self._covariance() if self.n_channels_in_ == 3 else None
+        """Whether this is a model of the first releases, which took it for a camera's."""
+        is_first = self._has_first_allowances and self.n_channels_in_ == 3
+        covariance = self._covariance() if is_first else None
         return covariance is not None and bool(covariance[0, 1].any())
 
     def _strength(self) -> float:
-        return self.strength * (_CAMERA_STRENGTH if self._is_processed() else 1.0)
+        return self.strength * (_FIRST_STRENGTH if self._is_processed() else 1.0)
 
     def _operation(self, noises: Noises) -> Operation:
         variances = np.resize(self.noise_variance_, len(noises))
@@ -69,18 +81,28 @@ class BlockwiseDenoiser(Denoiser):
         return keeping_targets(operation, noises)
 
     def _formula(self, noises: Noises) -> Operation:
-        basis, ndim = self.basis_, self.spatial_ndim
+        basis, ndim, covariance = self.basis_, self.spatial_ndim, self._covariance()
+        is_camera = is_developed(covariance) and not self._has_first_allowances
         if basis is None:
             fitted = self._noises(self.n_channels_in_)
+        elif is_camera:
+            fitted = near_detail(basis, covariance)
         else:
-            fitted = component_noises(basis, self._covariance())
+            is_raised = (
+                self._has_first_allowances and covariance is not None and covariance[0, 1].any()
+            )
+            fitted = component_noises(basis, covariance, _FIRST_LEAST_VARIANCE * is_raised)
         n_scales = max(coarse_scales(noise, ndim) for noise in fitted)
         one_scale = partial(sliding_dct, caution=_CAUTION)
-        if self._is_processed():
-            one_scale = partial(one_scale, floor=_CAMERA_FLOOR)
+        if is_camera or self._is_processed():
+            one_scale = partial(one_scale, floor=_CAMERA_FLOOR if is_camera else _FIRST_FLOOR)
 
         def under(own: Noises) -> Operation:
-            return self._on_components(own, _on_all_scales(one_scale, own, n_scales, ndim))
+            counts = [
+                MOST_SCALES if is_camera else min(coarse_scales(n, ndim), n_scales) for n in own
+            ]
+            reach = MOST_SCALES if is_camera else n_scales
+            return self._on_components(own, _on_all_scales(one_scale, own, counts, reach, ndim))
 
         sigmas = [noise.variance**0.5 for noise in noises]
         each = apart([under([Additive(1.0, correlation=n.correlation)]) for n in noises], sigmas)
@@ -90,12 +112,15 @@ class BlockwiseDenoiser(Denoiser):
 
 
 def _on_all_scales(
-    one_scale: Callable[[Array, ChannelNoise], Array], noises: Noises, n_scales: int, ndim: int
+    one_scale: Callable[[Array, ChannelNoise], Array],
+    noises: Noises,
+    counts: list[int],
+    n_scales: int,
+    ndim: int,
 ) -> Operation:
     def apply(tile: Tile) -> Array:
         def restore(c: int) -> Array:
-            count = min(coarse_scales(noises[c], ndim), n_scales)
-            return across_scales(one_scale, tile.data[c], noises[c], count)
+            return across_scales(one_scale, tile.data[c], noises[c], counts[c])
 
         return join_channels(run(restore, range(len(noises)), tile.n_threads))
 

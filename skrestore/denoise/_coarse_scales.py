@@ -12,7 +12,7 @@ from .._arrays.images import Array
 from ..noise._channel import Additive, ChannelNoise
 from ..noise._correlation import within_box
 
-_MOST_SCALES = 2
+MOST_SCALES = 2
 # A scale is added while a block's mean is this many times as noisy as white noise would leave it.
 _BLOTCHY = 2.0
 
@@ -22,7 +22,7 @@ def coarse_scales(noise: ChannelNoise, ndim: int) -> int:
     if ndim == 3:  # Each scale doubles the margin, which on three axes outweighs the stack itself.
         return 0
     count = 0
-    while count < _MOST_SCALES and within_box(noise.correlation, (8,) * ndim) * 8**ndim > _BLOTCHY:
+    while count < MOST_SCALES and within_box(noise.correlation, (8,) * ndim) * 8**ndim > _BLOTCHY:
         noise, count = _binned_noise(Additive(1.0, correlation=noise.correlation), ndim), count + 1
     return count
 

@@ -16,7 +16,6 @@ from ..noise._correlation import at_lags
 # average and for any pair, they are different stains or bands, and mixing them would print a ghost
 # of one on another.
 _USUAL_SHARED_DETAIL, _LEAST_SHARED_DETAIL = 0.45, 0.2
-_LEAST_COLOR_NOISE = 0.2
 _BIN = 4
 
 
@@ -40,7 +39,7 @@ def jointly(
     operation: Operation, basis: Array, sigmas: Sequence[float], otherwise: Operation
 ) -> Operation:
     """Give an operation the components in a basis, unless a channel of the tile has no noise."""
-    into, back = basis.T / sigmas, (basis.T * sigmas).T
+    into, back = basis.T / sigmas, (np.linalg.inv(basis) * sigmas).T
 
     def apply(tile: Tile) -> Array:
         if not all(map(_is_noisy, tile.data, sigmas)):
@@ -52,12 +51,10 @@ def jointly(
     return replace(operation, apply=apply)
 
 
-def component_noises(basis: Array, covariance: Array | None) -> Noises:
-    """The noise of each component, in units of the channels' sigmas."""
+def component_noises(basis: Array, covariance: Array | None, least: float = 0.0) -> Noises:
+    """The noise of each component, in units of the channels' sigmas, and at ``least`` this."""
     if covariance is None:
         return [Additive(1.0)] * len(basis)
-    # JPEG leaves flat areas, where noise is measured, with hardly any of their color noise.
-    least = _LEAST_COLOR_NOISE if covariance[0, 1].any() else 0.0
     noises = []
     for lags in np.einsum("ik,jk,ij...->k...", basis, basis, covariance):
         variance = max(float(at_lags(lags, np.zeros(lags.ndim, int))), 1e-6)
@@ -68,8 +65,8 @@ def component_noises(basis: Array, covariance: Array | None) -> Noises:
 def basis_rule(name: str, value: Any) -> None:
     finite_array(name, value)
     is_bounded = value.shape in ((3, 3), (4, 4)) and abs(value).max() < 2
-    if not (is_bounded and np.allclose(value.T @ value, np.eye(len(value)), atol=1e-4)):
-        raise ValueError(f"{name} must be an orthonormal 3 x 3 or 4 x 4 matrix.")
+    if not (is_bounded and abs(np.linalg.det(value)) > 1e-6):
+        raise ValueError(f"{name} must be an invertible 3 x 3 or 4 x 4 matrix.")
 
 
 def _is_noisy(plane: Array, sigma: float) -> bool:
@@ -105,7 +102,7 @@ def choose_basis(images: Images, noises: Noises, covariance: Array | None) -> Ar
     if shared.mean() < _USUAL_SHARED_DETAIL or shared.min() < _LEAST_SHARED_DETAIL:
         return None
     if covariance is not None and covariance[0, 1].any():
-        # A camera's noise is itself split into luminance and chrominance, with unlike spectra.
+        # Noise that the channels share has axes of its own, with unlike strengths.
         products = covariance[(..., *(n // 2 for n in covariance.shape[2:]))]
     return np.linalg.eigh(products)[1][:, ::-1].copy()
 

@@ -108,7 +108,7 @@ class Climb:
         """The share of the typical variance that is measured, and not added to reach the floor."""
         if not len(self.chosen):
             return 1.0
-        return float(np.median(self.readings.variances / self._lifted().variances))
+        return float(np.median(self.share * self.readings.variances / self._lifted().variances))
 
     def _lifted(self) -> Readings:
         """The readings, with the white noise that brings every frequency up to the floor."""

@@ -22,7 +22,7 @@ from ._likelihood import Mixture
 _RADIUS = 12
 _FEWEST_BLOCKS, _MOST_BLOCKS = 9, 1500
 # Channels count as independent below this correlation, which the image alone can cause.
-_LEAST_MIXING = 0.3
+LEAST_MIXING = 0.3
 # In nats a coefficient: half of what a blur of half a pixel gives, and more than grass under noise.
 _LEAST_TILT = 0.035
 # Even the flattest blocks of a busy image hold some of its scene. The variance is therefore
@@ -43,9 +43,9 @@ _EVENNESS_PER_STAKE = 0.125
 _FEW_BLOCKS = 600
 # In a sharp scene, the finest detail differs between blocks by more than this. Noise gives 2.3.
 _SHARP = 5.0
-# Speckle and a camera's processed noise are uneven too. Their variance is up to this many times
-# that of their finest detail in Sentinel-1 and in PolyU, and a blurred scene's is more.
-_MOST_UNEVEN, _MOST_UNEVEN_IF_SHARED = 7.0, 20.0
+# Speckle is uneven too. Its variance is up to this many times that of its finest detail in
+# Sentinel-1, and a blurred scene's is more.
+_MOST_UNEVEN = 7.0
 
 
 @cache
@@ -153,17 +153,15 @@ def _doubt(climb: Climb, ratio: float) -> float:
     return float(min(stake, 1) * _PRICE_OF_RAISING / len(pure) + stake * _GAIN_PER_KURTOSIS * tails)
 
 
-def _is_noise(climb: Climb, white: Climb, is_shared: bool, may_be_smooth: bool) -> bool:
+def _is_noise(climb: Climb, white: Climb, may_be_smooth: bool) -> bool:
     """Whether a spectrum is the noise's, and not that of a texture under white noise."""
     ratios = climb.noise / white.readings.at(climb.levels)
     ratio = np.exp(np.average(np.log(ratios), weights=climb.mixture.posterior[0]))
-    if is_shared and ratio < _MOST_UNEVEN_IF_SHARED:
-        return True  # Whatever mixed the channels has mixed neighbors too.
     gain, evenness = _gains(climb, white)
     # Under blur, the finest detail is noise alone, and is the same in all blocks.
     finest = white.mixture.power[:, high_band(white.blocks.shape)[1:]].mean(axis=1) / white.noise
     least, most = np.quantile(finest, [0.1, 0.9])
-    is_sharp = most > _SHARP * least and not is_shared
+    is_sharp = most > _SHARP * least
     scene = "blurred" if may_be_smooth else "sharp" if is_sharp else "soft"
     stake = np.log(ratio) * min(_FEW_BLOCKS / len(white.chosen), 1)
     is_even = evenness > _LEAST_EVENNESS[scene] and (
@@ -181,7 +179,7 @@ def _fit_covariances(components: Sequence[Climb], may_be_smooth: bool) -> Array:
     power, is_tilted = _quiet_spectrum(first)
     if is_tilted:
         climb, covariance = _climb_spectrum(first, power)
-        if _is_noise(climb, first, bool(others), may_be_smooth):
+        if _is_noise(climb, first, may_be_smooth):
             rest = [_climb_spectrum(own, _quiet_spectrum(own)[0])[1] for own in others]
             return np.array([covariance, *rest])
     variances = [np.median(own.readings.variances) for own in components]
@@ -231,7 +229,7 @@ def _components(channels: Sequence[Climb]) -> list[tuple[list[int], Array, list[
     samples = quiet[..., upper].reshape(len(values), -1).astype(float)
     mixing = samples @ samples.T
     sigmas = np.sqrt(np.maximum(np.diag(mixing), 1e-300))
-    if abs(np.triu(mixing / np.outer(sigmas, sigmas), 1)).max() < _LEAST_MIXING:
+    if abs(np.triu(mixing / np.outer(sigmas, sigmas), 1)).max() < LEAST_MIXING:
         return apart
     basis = np.linalg.eigh(mixing)[1][:, ::-1]
     levels = np.mean([own.levels[shared] for own in blocks], axis=0)

@@ -141,6 +141,13 @@ def mean_variances(images: Images, noises: Noises) -> list[float]:
 
 def _choose(statistics: NoiseStatistics, skip: Collection[str]) -> NoiseModel:
     """The model whose form costs least, summed over the channels that have noise."""
+    # Deconvolution needs the floor that compression sets, which the channels' own readings have.
+    if (camera := statistics.camera) and not statistics.blurred:
+        variances, correlation, factors = camera
+        if factors is None:
+            return GaussianNoise(variances, correlation=correlation)
+        variances = np.outer(variances, factors.variances)
+        return TabulatedNoise(factors.levels, variances, correlation=correlation)
     noisy = [c for c, _ in enumerate(statistics.blocks) if len(statistics.climb(c).readings.levels)]
 
     def total(form: Form) -> float:
@@ -164,7 +171,7 @@ def _choose(statistics: NoiseStatistics, skip: Collection[str]) -> NoiseModel:
             costs[TabulatedNoise] = total(table)
     for name, (model, suppose) in _BOUNDED.items():
         # At a single level, a magnitude is no different from speckle.
-        is_tried = name not in skip and (has_levels or model is ClippedNoise)
+        is_tried = not (camera or name in skip) and (has_levels or model is ClippedNoise)
         if is_tried and any(guesses := [suppose(statistics, c) for c in noisy]):
             # The pixels at the limit have ruled out Gaussian noise, but no other.
             rivals: list[Form] = [line, table]

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays.images import Array, Images, Shape
 from ._blocks import Blocks, frequencies, high_band, to_pixels
+from ._camera import CameraNoise, measure_camera_noise
 from ._climb import Climb
 from ._correlation import least_power, within_box
 from ._covariance import measure_covariance, spectrum_of
@@ -40,13 +41,13 @@ class NoiseStatistics:
         self._is_rescaled = False
         self._is_flat = patch is not None and not repeats
         self._repeats = repeats
-        self._blurred = blurred
+        self.blurred = blurred
         self._climbs: dict[int, Climb] = {}
         self._bounded: set[int] = set()
 
     def with_blocks(self, blocks: list[Blocks]) -> "NoiseStatistics":
         """The statistics of rescaled blocks, of whose noise the pixels themselves tell nothing."""
-        other = NoiseStatistics(self.images, blurred=self._blurred)
+        other = NoiseStatistics(self.images, blurred=self.blurred)
         other.blocks, other.steps = blocks, [None] * len(blocks)
         other._repeats, other._is_rescaled = self._repeats, True
         return other
@@ -70,7 +71,7 @@ class NoiseStatistics:
         steps = [step or 0.0 for step in self.steps]
         if all(steps) and np.nanmax(self.pixels) - np.nanmin(self.pixels) < 256 * min(steps):
             # The steps grow with the frequency, by half over those that deconvolution amplifies.
-            coarse = jpeg_step(self.images, min(steps)) * (1.5 if self._blurred else 1)
+            coarse = jpeg_step(self.images, min(steps)) * (1.5 if self.blurred else 1)
             steps = [max(step, coarse) for step in steps]
         return [step**2 / 12 for step in steps]
 
@@ -110,10 +111,18 @@ class NoiseStatistics:
         return self._white[channel][1] if self.correlation(channel) is None else None
 
     @cached_property
+    def camera(self) -> CameraNoise | None:
+        """The noise of a developed color photograph, if that is what the images are."""
+        is_exempt = self._repeats or self._is_flat or self._is_rescaled
+        return None if is_exempt else measure_camera_noise(self.images)
+
+    @cached_property
     def covariance(self) -> Array | None:
         """The correlation as ``(channel, channel, *lags)``, or ``None``. Set it if it is known."""
+        if self.camera is not None:
+            return self.camera.correlation
         climbs, counts = zip(*self._white, strict=True)
-        may_be_smooth = (self._blurred or self.images.ndim == 1) and not self._repeats
+        may_be_smooth = (self.blurred or self.images.ndim == 1) and not self._repeats
         # Their finest detail has all the variance that photons give, which leaves none to smooth.
         covariance = None if all(counts) else measure_covariance(climbs, may_be_smooth)
         if covariance is None:
