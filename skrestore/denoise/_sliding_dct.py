@@ -46,9 +46,9 @@ class SlidingDCTFilter(BlockwiseDenoiser):
     keeps checkerboards out of flat areas.
 
     Where the noise is blotchy (volumes aside), the lowest frequencies come from the image binned
-    by 2 and by 4. Noise that three channels share is taken to have passed through a camera, which
-    leaves more fine noise near detail than flat areas show, and ``σ`` is then at least half its
-    largest value.
+    by 2 and by 4. Coarse color noise that three channels share is taken for a camera's, which
+    leaves more near detail than flat areas show. Luminance and two color differences are then
+    filtered under up to 4 and 2.5 times their measured ``σ²``.
 
     References
     ----------

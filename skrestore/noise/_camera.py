@@ -54,6 +54,9 @@ _SCENE_RISE = 1.8
 _FAINT, _MUCH = 3.75, 7.5
 # By how much each doubling of these doubts lowers the noise; and of a scene's rise, its color.
 _PER_FAINTNESS, _PER_STAKE, _COLOR_PER_RISE = 1.5, 1.2, 0.3
+# Compression erases weak noise from flat blocks, and leaves it near detail. Its floor is added in
+# luminance and in subsampled color with these weights, up to this share of the luminance's noise.
+_LUMA_ERASED, _COLOR_ERASED, _MOST_ERASED = 0.75, 4.8, 0.67
 
 
 class CameraNoise(NamedTuple):
@@ -75,8 +78,11 @@ class _Scale(NamedTuple):
     spectra: Array
 
 
-def measure_camera_noise(images: Images) -> CameraNoise | None:
-    """``None`` unless three channels share their noise, and its color is coarse."""
+def measure_camera_noise(images: Images, floor: float) -> CameraNoise | None:
+    """``None`` unless three channels share their noise, and its color is coarse.
+
+    ``floor`` is the variance of rounding, and of compression at its lowest frequencies.
+    """
     if images.ndim != 2 or images.n_channels != 3:
         return None
     scales = {1: _sample(images, 1)}
@@ -98,12 +104,14 @@ def measure_camera_noise(images: Images) -> CameraNoise | None:
     detail = spectra[0, :, 1:] ** 2 / (shares + 0.05) * (luma.unit**2 / heights[:, None])
     scene = luma.levels[chosen].var() + (spectra[0] ** 2).mean(dtype=float) * luma.unit**2
     trust = _trust(powers[0], detail[:, _RADII[1:] >= 4].mean(), scene / typical)
-    covariance = np.einsum("ik,jk,k,k...->ij...", _TO_CHANNELS, _TO_CHANNELS, trust, lags)
+    lags *= (trust * typical / lags[0, _LAGS, _LAGS])[:, None, None]
+    lags += min(floor, _MOST_ERASED * lags[0, _LAGS, _LAGS]) * _erased()
+    covariance = np.einsum("ik,jk,k...->ij...", _TO_CHANNELS, _TO_CHANNELS, lags)
     variances = np.diag(covariance[..., _LAGS, _LAGS])
     # A channel's own level tells the luminance only roughly, so half of the dependence is kept.
     factors = Table(curve.levels / OPPONENTS[0].sum(), np.sqrt(curve.variances / typical))
     return CameraNoise(
-        variances * (typical / lags[0, _LAGS, _LAGS]),
+        variances.copy(),
         covariance / np.sqrt(np.outer(variances, variances))[..., None, None],
         factors if climb.cost(table) < climb.cost(constant) else None,
     )
@@ -182,6 +190,13 @@ def _trust(luma: Array, detail: float, scene: float) -> Array:
     stake = np.clip(min(finer, coarser) - _SCENE_RISE, 0, 1) * max(_MUCH - np.log2(scene), 0)
     doubt = _PER_STAKE * stake + _PER_FAINTNESS * max(np.log2(detail) - _FAINT, 0)
     return 2 ** -(doubt + _COLOR_PER_RISE * max(coarser - _SCENE_RISE, 0) * np.array([0, 1, 1]))
+
+
+def _erased() -> Array:
+    """Each component's covariance at each lag, of the noise that a floor of 1 has erased."""
+    squares = np.add.outer(*[np.arange(-_LAGS, _LAGS + 1) ** 2] * 2)
+    color = _COLOR_ERASED * np.exp(-squares / 2) / (2 * np.pi)
+    return np.array([_LUMA_ERASED * (squares == 0), color, color])
 
 
 def _lags(powers: Array) -> Array:

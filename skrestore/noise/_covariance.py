@@ -33,6 +33,7 @@ _LEAST_GAIN = 0.1
 # What more is asked of a spectrum that raises the variance: in all, and for each block and unit of
 # kurtosis above what correlated noise on a scene has. From crops of photographs, 56 to 256 wide.
 _PRICE_OF_RAISING, _GAIN_PER_KURTOSIS, _USUAL_KURTOSIS = 150.0, 0.5, 3.1
+_CROP_PIXELS = 256**2
 # The same for the evenness of grass and gravel. Blur makes a texture as even as noise.
 _LEAST_EVENNESS = {"sharp": -0.05, "soft": 0.03, "blurred": 0.1}
 # In a soft scene, it must also grow with the log of the variance that is claimed.
@@ -150,7 +151,10 @@ def _doubt(climb: Climb, ratio: float) -> float:
     second, fourth = (np.average(x.mean(axis=1), weights=pure) for x in (squares, squares**2))
     tails = np.clip(fourth / second**2 - _USUAL_KURTOSIS, 0, 0.5)
     stake = np.clip(np.log(ratio), 0, 3)
-    return float(min(stake, 1) * _PRICE_OF_RAISING / len(pure) + stake * _GAIN_PER_KURTOSIS * tails)
+    # The blocks of a large image lie apart, and so tell more than those of a crop, which overlap.
+    corners = climb.blocks.corners[:, -2:]
+    count = len(pure) * np.clip(np.prod(np.ptp(corners, axis=0)) / _CROP_PIXELS, 1, 4)
+    return float(min(stake, 1) * _PRICE_OF_RAISING / count + stake * _GAIN_PER_KURTOSIS * tails)
 
 
 def _is_noise(climb: Climb, white: Climb, may_be_smooth: bool) -> bool:

@@ -114,7 +114,7 @@ class NoiseStatistics:
     def camera(self) -> CameraNoise | None:
         """The noise of a developed color photograph, if that is what the images are."""
         is_exempt = self._repeats or self._is_flat or self._is_rescaled
-        return None if is_exempt else measure_camera_noise(self.images)
+        return None if is_exempt else measure_camera_noise(self.images, max(self.floors))
 
     @cached_property
     def covariance(self) -> Array | None:
