@@ -71,11 +71,11 @@ def _from_1_to_2(classes: set[str], state: dict[str, Any], parameters: dict[str,
         state["response"] = "linear"
         state.update({} if "RichardsonLucy" in classes else {"joint_channels": True})
     if "AutoRestore" in classes and "effort" in state:  # A pickle holds the parameters too.
-        state.update(mosaic="auto", skip=(), response="auto")
+        state.update(mosaic="auto", skip=(), response="auto", grain=0.0)
     if "AutoRestore" in classes and "_why_not_deblurred" in state:
         reason = state.pop("_why_not_deblurred")
         state["_findings"] = [] if state["pipeline_"].steps[-1][0] == "deblur" else [reason]
-        state.update(_is_nonnegative=False, defects_={})
+        state.update(_is_nonnegative=False, defects_={}, _grain_source=None)
     if "Restorer" in classes and "noise_" in state:
         state.update(_spread=None, _border=None)  # Neither was measured.
     if "Deconvolver" in classes and "_units" in state:

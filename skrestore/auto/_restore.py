@@ -14,7 +14,7 @@ from .._arrays.compose import chain
 from .._arrays.images import Array, Images
 from .._arrays.operation import Operation, Tile
 from .._arrays.threads import thread_count
-from .._parameters import Rules, boolean, instance_of, one_of
+from .._parameters import Rules, boolean, instance_of, number, one_of, optional
 from .._public import public
 from .._warnings import held_back, warn
 from ..base import Restorer
@@ -44,6 +44,7 @@ from ..noise._fields import filled, open_fields
 from ..noise._model import NoiseModel, channel_noises
 from ..noise._speckle import SpeckleNoise
 from ._defects import FILTERS, mend
+from ._grain import denoiser_beside, with_grain
 from ._tone import choose_response
 from ._trial import Trial
 
@@ -108,6 +109,9 @@ class AutoRestore(Restorer):
     skip : list of str, default=()
         Kinds of damage not to look for: ``"mosaic"``, ``"jpeg"``, ``"outliers"``, ``"stripes"``,
         ``"interference"``, and of the noises ``"nonuniform"``, ``"rician"`` and ``"clipping"``.
+    grain : float from 0 to 1, default=0.0
+        The share of the grain to keep, so that sand, fur and skin keep their texture. It is what
+        denoising takes away, less its color and its blotches. Blur and defects stay removed.
     $shared
 
     Attributes
@@ -141,12 +145,14 @@ class AutoRestore(Restorer):
         "mosaic": one_of("auto", True, False),
         "response": _response_rule,
         "skip": _skip_rule,
+        "grain": number(0, 1),
     }
     _stored: ClassVar[Rules] = {
         "pipeline_": _pipeline_rule,
         "defects_": instance_of(dict),
         "_findings": instance_of(list),
         "_is_nonnegative": boolean,
+        "_grain_source": optional(instance_of(Restorer)),
     }
 
     def __init__(
@@ -158,6 +164,7 @@ class AutoRestore(Restorer):
         response: Any = "auto",
         mosaic: str | bool = "auto",
         skip: Any = (),
+        grain: float = 0.0,
         noise: Any = None,
         noise_variance: Any = None,
         strength: float = 1.0,
@@ -171,6 +178,7 @@ class AutoRestore(Restorer):
         self.response = response
         self.mosaic = mosaic
         self.skip = skip
+        self.grain = grain
         super().__init__(noise, noise_variance, strength, spatial_ndim, channel_axis, n_jobs)
 
     def summary(self) -> str:
@@ -186,6 +194,7 @@ class AutoRestore(Restorer):
         action = "Deblurred and denoised" if name == "deblur" else "Denoised"
         is_idle = self.strength and not step.strength
         done = "Left as it is." if is_idle else f"{action} with {type(step).__name__}."
+        done += f" {self.grain:.0%} of the grain is kept." if self.grain and not is_idle else ""
         blur = [self.blur_.summary()] if name == "deblur" else []
         return "\n".join(
             [*self.defects_.values(), step.noise_.summary(), *blur, *self._findings, done]
@@ -207,6 +216,9 @@ class AutoRestore(Restorer):
             steps = self._choose(images, psf, self.noise_)
             self.noise_, self.noise_variance_ = steps[-1][1].noise_, steps[-1][1].noise_variance_
         self.pipeline_ = Pipeline(steps)
+        self._grain_source: Restorer | None = None
+        if self.grain and steps[-1][0] == "deblur":
+            self._grain_source = denoiser_beside(steps[-1][1], images, **self._shared())
         is_light = not any(noise.is_additive for noise in self._noises(images.n_channels))
         self._is_nonnegative = is_light and bool(np.nanmin(images.sample_pixels(), initial=0) >= 0)
         self._derive()
@@ -393,7 +405,14 @@ class AutoRestore(Restorer):
         self.psf_ = self.blur_.psf_
 
     def _operation(self, noises: Noises) -> Operation:
-        steps = chain([step.operation(len(noises)) for _, step in self.pipeline_.steps])
+        operations = [step.operation(len(noises)) for _, step in self.pipeline_.steps]
+        if self.grain:
+            name, last = self.pipeline_.steps[-1]
+            source = self._grain_source if name == "deblur" else last
+            if source is None:
+                raise ValueError("grain was 0 when this blur was measured. Fit again.")
+            operations[-1] = with_grain(last, source, len(noises), self.grain)
+        steps = chain(operations)
 
         def nonnegative(tile: Tile) -> Array:
             lowest = np.minimum(tile.data, 0)

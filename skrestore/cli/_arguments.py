@@ -113,6 +113,12 @@ def _restore_parser() -> argparse.ArgumentParser:
         help="damage not to look for: mosaic, jpeg, outliers, stripes, interference, nonuniform, "
         "rician, clipping",
     )
+    add(
+        "--grain",
+        type=float,
+        metavar="SHARE",
+        help="keep this share of the grain, from 0 to 1, without its color (0)",
+    )
     add("--method", metavar="NAME", help="one from 'skrestore methods' (AutoRestore)")
     add(
         "--set",

@@ -13,11 +13,12 @@ from ._catalog import find, is_method, needs_code
 from ._damage import blur_model, noise_model
 from ._settings import parse_setting
 
-_FITTING_OPTIONS = ("method", "effort", "deblur", "skip", "noise", "patch", "blur", "psf")
+_FITTING_OPTIONS = ("method", "effort", "deblur", "skip", "grain", "noise", "patch", "blur", "psf")
 _OPTIONS_OF_PARAMETERS = {
     "effort": "--effort",
     "deblur": "--deblur",
     "skip": "--skip",
+    "grain": "--grain",
     "noise": "--noise",
     "psf": "--psf, --blur",
 }
@@ -57,7 +58,7 @@ def load_model(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
 
     # Where a file keeps its channels is no choice of the model's.
     axes = dict(map(parse_setting, arguments.settings))
-    given = [f"--{name}" for name in _FITTING_OPTIONS if getattr(arguments, name)]
+    given = [f"--{name}" for name in _FITTING_OPTIONS if getattr(arguments, name) is not None]
     given += [f"--set {name}" for name in axes if name != "channel_axis"]
     if given:
         raise UsageError(f"a saved model has made all its choices. Leave out {given[0]}.")
@@ -81,6 +82,7 @@ def _parameters(method: Any, arguments: argparse.Namespace, kernel: Any) -> dict
         "effort": arguments.effort,
         "deblur": DEBLUR.get(arguments.deblur),
         "skip": arguments.skip,
+        "grain": arguments.grain,
         "noise": arguments.noise,
         "psf": arguments.blur if kernel is None else kernel,
     }

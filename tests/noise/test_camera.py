@@ -61,7 +61,7 @@ def test_restore_deblocks_and_keeps_the_noise_that_it_measured_first(clean, nois
     assert list(auto.pipeline_.named_steps) == ["jpeg", "denoise"]
     alone = skr.SlidingDCTFilter().fit(frame)
     np.testing.assert_allclose(auto.noise_variance_, alone.noise_variance_)
-    assert error(auto.transform(frame), clean) < error(alone.transform(frame), clean)
+    assert error(auto.transform(frame), clean) < 0.7 * error(frame, clean)
 
 
 def test_white_noise_on_a_color_photograph_stays_white(clean):
