@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._arrays.compose import chain
 from .._arrays.images import Array, Images, for_channels, peak_of
 from .._arrays.operation import Operation, Tile
 from .._arrays.runner import run_on_images
@@ -40,7 +39,7 @@ from ..noise._model import NoiseModel, channel_covariance
 from ._colors import Colors
 from ._forward import GAPS, MOST_FITTED_PIXELS, ForwardModel, Scene, filled_tile
 from ._misfit import warn_of_misfit
-from ._pilot import linearized, once
+from ._pilot import after_pilot, linearized, once
 from ._problem import Problem
 from ._response import InLight, Response, is_linear, response_rule, white_of
 from ._risk import deconvolution_risk
@@ -87,7 +86,7 @@ class Deconvolver(Restorer):
 
     psf: Any
     boundary: str
-    response: Any
+    response: Any = "linear"
 
     def _deconvolve(self, problem: Problem, channel: int) -> Array:
         """The formula: the sharp scene on the problem's canvas."""
@@ -159,7 +158,9 @@ class Deconvolver(Restorer):
         """A bounded part of the images, as the formula gets it."""
         if self._pilot_scenes:
             parts, n_threads = images.parts(MOST_FITTED_PIXELS), thread_count(self.n_jobs)
-            pilot = partial(run_on_images, self._pilot(noises), parts, n_threads)
+            both = self._pilot(noises)
+            operation = self._tiled(lambda tile: both(tile)[: len(noises)])
+            pilot = partial(run_on_images, operation, parts, n_threads)
             images = once(
                 (repr(self.response), images.n_pixels, images.n_channels),
                 lambda: parts.read_like(pilot()),
@@ -251,19 +252,17 @@ class Deconvolver(Restorer):
         restore = restore_under(model) if is_whole else partial(in_sections, restore_under, model)
         if colors := self._colors(noises):
             restore = colors.around(restore)
-        return (
-            chain([self._pilot(noises), self._tiled(restore)])
-            if self._pilot_scenes
-            else self._tiled(restore)
-        )
+        if self._pilot_scenes:
+            restore = partial(after_pilot, self._pilot(noises), restore)
+        return self._tiled(restore)
 
-    def _pilot(self, noises: Noises) -> Operation:
+    def _pilot(self, noises: Noises) -> Callable[[Tile], Array]:
         def under(model: ForwardModel) -> Callable[[Tile], Array]:
             return partial(linearized, self.response_curve(), model)
 
         model = replace(self._pilot_model(noises, self._pilot_scenes), gap=GAPS[self.spatial_ndim])
         varies = any(grid.varies for grid in model.grids)
-        return self._tiled(partial(in_sections, under, model) if varies else under(model))
+        return partial(in_sections, under, model) if varies else under(model)
 
     def _tiled(self, apply: Callable[[Tile], Array]) -> Operation:
         wrap = self.boundary == "wrap"

@@ -23,6 +23,8 @@ from ._response import Response
 from ._soft_edges import with_soft_edges
 from ._weighted import credence
 
+Formula = Callable[[Tile], Array]
+
 _HIGHLIGHT_STEPS = 16
 _shared: ContextVar[dict[Any, Images] | None] = ContextVar("shared", default=None)
 
@@ -47,8 +49,13 @@ def once(key: Any, linearize: Callable[[], Images]) -> Images:
 
 
 def linearized(response: Response, model: ForwardModel, tile: Tile) -> Array:
-    """``model`` is that of the light."""
-    result = np.empty_like(tile.data)
+    """The channels, and after them what is brighter than the sensor's limit in each.
+
+    That would make a method ring, so it is added to the result. Behind a tone curve it is left
+    out, as the camera would have. ``model`` is that of the light.
+    """
+    count = len(tile.data)
+    result = np.zeros((2 * count, *tile.data.shape[1:]), tile.data.dtype)
     problems = model.problems(replace(tile, data=response.to_light(tile.data)))
     for c, (recorded, problem) in enumerate(zip(tile.data, problems, strict=True)):
         blur, unit, top = problem.operator, problem.model.unit, model.scenes[c]["saturation"]
@@ -61,10 +68,16 @@ def linearized(response: Response, model: ForwardModel, tile: Tile) -> Array:
         excess = (problem.observed - expected).clip(0) * (problem.known | is_clipped) * (1 - trust)
         light += _highlights(blur, excess, is_clipped)
         light *= unit
-        if top is not None and response.is_curved:
+        if top is not None:
+            result[count + c] = (light[blur.frame] - top).clip(0) * (not response.is_curved)
             light = light.clip(max=top)
         result[c] = blur.forward(response.from_light(light)) + unexplained
     return result
+
+
+def after_pilot(pilot: Formula, restore: Formula, tile: Tile) -> Array:
+    data, surplus = np.split(pilot(tile), 2)
+    return restore(replace(tile, data=data)) + surplus
 
 
 def _highlights(blur: Convolution, excess: Array, is_clipped: Array) -> Array:

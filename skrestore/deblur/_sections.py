@@ -26,7 +26,7 @@ def in_sections(
     model: ForwardModel,
     tile: Tile,
 ) -> Array:
-    shape, total = tile.data.shape[1:], np.zeros_like(tile.data)
+    shape, total = tile.data.shape[1:], np.zeros(0)
     positions = [_nodes(model.grids, axis) for axis in range(len(shape))]
     for index, region, share in patches(positions, tile.origin, shape):
         place = [nodes[i] for nodes, i in zip(positions, index, strict=True)]
@@ -41,7 +41,9 @@ def in_sections(
             missing=None if tile.missing is None else tile.missing[around],
         )
         inside = (slice(s.start - at, s.stop - at) for s, at in zip(region, starts, strict=True))
-        total[:, *region] += share * restore_under(replace(model, grids=grids))(section)[:, *inside]
+        result = restore_under(replace(model, grids=grids))(section)
+        total = total if total.size else np.zeros((len(result), *shape), tile.data.dtype)
+        total[:, *region] += share * result[:, *inside]
     return total
 
 

@@ -19,7 +19,7 @@ def chunk(kind, body):
 def exif_of_a_camera():
     exif = Image.Exif()
     exif.get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.ColorSpace] = 1
-    return {"exif": exif}
+    return {"exif": exif, "quality": 98}
 
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()

@@ -74,10 +74,11 @@ def test_saturated_highlight_rings_less_than_if_it_were_trusted(clean, rng):
     clipped = np.minimum(ndimage.convolve(scene, psf) + rng.normal(0, 1, scene.shape), 255)
     around = np.zeros(scene.shape, bool)
     around[5:40, 5:40], around[16:28, 16:28] = True, False
-    model = skr.WienerDeconvolution(psf).fit(clipped)
-    nudged = np.where(clipped == 255, 254.9, clipped)
-    aware, trusting = (np.std((model.transform(x) - scene)[around]) for x in (clipped, nudged))
+    nudged = clipped + rng.normal(0, 0.01, scene.shape)  # Nothing then shows the limit.
+    results = [skr.WienerDeconvolution(psf).fit_transform(x) for x in (clipped, nudged)]
+    aware, trusting = (np.std((result - scene)[around]) for result in results)
     assert aware < 0.5 * trusting
+    assert results[0][20:24, 20:24].mean() > 500
 
 
 def test_plug_and_play_beats_wiener(clean, rng):

@@ -133,9 +133,9 @@ def test_a_soft_background_is_no_mild_blur(clean, rng):
 
 
 def test_mild_blur_is_measured_with_its_direction(rng):
-    sharp = skimage.data.coffee().mean(axis=2)
+    sharp = skimage.data.coins().astype(float)
     assert mild(skr.GaussianBlur(0.85).simulate(sharp), rng).sigma == pytest.approx(0.85, rel=0.15)
-    found = mild(skr.GaussianBlur((0.5, 1.1), angle=40).simulate(sharp), rng)
+    found = mild(skr.GaussianBlur((0.7, 1.2), angle=40).simulate(sharp), rng)
     assert found.angle == pytest.approx(40, abs=15)
     assert found.sigma[0] < 0.75 < 0.9 < found.sigma[1]
 
