@@ -23,7 +23,7 @@ from ._targets import keeping_targets
 
 # Compression can leave flat areas without fine noise. Near detail, a camera's is taken to have at
 # least this share of the power of the strongest.
-_CAMERA_FLOOR = 0.15
+_CAMERA_FLOOR = 0.05
 # What models of the first releases allow for under any noise that channels share.
 _FIRST_FLOOR, _FIRST_STRENGTH, _FIRST_LEAST_VARIANCE = 0.25, 1.5, 0.2
 # What blurs the noise mostly blurs the scene too. A fine coefficient that passes the threshold is

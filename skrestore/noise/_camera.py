@@ -55,8 +55,8 @@ _FAINT, _MUCH = 3.75, 7.5
 # By how much each doubling of these doubts lowers the noise; and of a scene's rise, its color.
 _PER_FAINTNESS, _PER_STAKE, _COLOR_PER_RISE = 1.5, 1.2, 0.3
 # Compression erases weak noise from flat blocks, and leaves it near detail. Its floor is added in
-# luminance and in subsampled color with these weights, up to this share of the luminance's noise.
-_LUMA_ERASED, _COLOR_ERASED, _MOST_ERASED = 0.75, 4.8, 0.67
+# luminance and in subsampled color, in their units, up to this share of the luminance's noise.
+_LUMA_ERASED, _COLOR_ERASED, _MOST_ERASED = 3.0, 12.0, 0.67
 
 
 class CameraNoise(NamedTuple):

@@ -326,3 +326,9 @@ def test_psf_takes_a_name_unless_a_file_has_it(tmp_path, monkeypatch):
     named, file = (parse(["in.fits", "out.fits", "--psf", name]) for name in ("moffat", "airy"))
     assert (named.blur, named.psf) == ("moffat", None)
     assert (file.blur, file.psf.name) == (None, "airy")
+
+
+def test_grain_reaches_the_method(image):
+    assert command("in.tif -o out.tif --effort fast --deblur no --grain 0.5") == 0
+    expected = skr.restore(image, effort="fast", deblur=False, grain=0.5)
+    np.testing.assert_allclose(tifffile.imread("out.tif"), expected, rtol=1e-5)
