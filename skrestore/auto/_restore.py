@@ -337,7 +337,9 @@ class AutoRestore(Restorer):
             rivals = self._rivals(images, size, wiener)
         with held_back(), already_fitted(psf, wiener.blur_):
             methods = [self._fitted(m, images, **params) for m in rivals]
-        if len(methods) > 1:
+        # The trial's stand-ins lack a photograph's texture, on which plug-and-play is ahead.
+        is_photograph = images.ndim == 2 and (wiener.basis_ is not None or trial.curve.is_curved)
+        if len(rivals) > 1 and not is_photograph:
             hasty, shares = zip(*map(_in_haste, methods), strict=True)
             ratios = np.multiply(trial.error_ratios(hasty), shares).tolist()
             names = (type(method).__name__ for method in methods)
@@ -376,8 +378,6 @@ class AutoRestore(Restorer):
                 if self.effort == "best" or wiener.psf_.size <= _MOST_VOXELS_OF_PSF
                 else rivals[1:]
             )
-        if wiener.basis_ is not None or wiener.response_curve().is_curved:  # A photograph.
-            rivals.pop()
         is_slow = self._takes_time(size, _MOST_VALUES_TO_DEBLUR_SLOWLY)
         return [PlugAndPlayDeconvolution(None if is_slow else SlidingDCTFilter()), *rivals]
 

@@ -1,6 +1,6 @@
 """The images as the gray planes on which blur is measured, and what their edges say of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -26,6 +26,17 @@ class Gray:
     known: list[Array]
     n_channels: int
     contrast: float = 1.0  # What 1 is in the images' own units.
+
+    def binned(self, factor: int) -> "Gray":
+        def reduced(plane: Array) -> Array:
+            height, width = (n // factor for n in plane.shape)
+            cells = plane[: height * factor, : width * factor].reshape(
+                height, factor, width, factor
+            )
+            return cells.mean(axis=(1, 3))
+
+        planes, known = ([reduced(x) for x in each] for each in (self.planes, self.known))
+        return replace(self, planes=planes, known=known)
 
     def skewness(self) -> float:
         """That of the values, which is large for bright objects on a dark ground."""

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._arrays.images import Array, Images
+from ..noise._gaussian import GaussianNoise
 from . import _shapes
 from ._coarse_noise import compression_step, under_jpeg
 from ._gray import Gray, to_gray
@@ -18,6 +19,7 @@ from ._model import LazyNoise
 _ROUGH_BINS = 900
 _SMALL, _LARGE = 96, 640  # Sides of an image.
 _SMALLEST_SIGMA = 0.3
+_BIN, _LEAST_BINNED_WIDTH = 4, 1.5
 # Gains are in log posterior over a sharp scene. A family pays for the many shapes that it tries.
 _PENALTIES = {"gaussian": 0.0, "defocus": 0.5, "motion": 2.0}
 _SLIGHT_GAIN, _NEEDED_GAIN = 1.0, 6.0
@@ -212,7 +214,30 @@ def _best_of(
         if len(families) > 1 and best.family == "gaussian":
             break  # It is already too wide to be told from a soft scene.
         scale *= 2
+    if (
+        is_large
+        and best is not None
+        and best.gain >= _NEEDED_GAIN / 2
+        and all(x is None for x in given.values())
+    ):
+        wide = _best_when_binned(gray, families)
+        best = wide if wide and wide.gain > best.gain else best
     return best
+
+
+def _best_when_binned(gray: Gray, families: Sequence[str]) -> _Candidate | None:
+    """A wide blur has its zeros at frequencies that have little say, until the image is reduced."""
+    spectrum = observe(gray.binned(_BIN), lambda: GaussianNoise(1.0, correlation="white"))
+    if spectrum is None or not (with_zeros := [name for name in families if name != "gaussian"]):
+        return None
+    search = _Search(spectrum, may_be_sparse=False)
+    best = max((getattr(search, name)() for name in with_zeros), key=lambda each: each.gain)
+    if best.width < _LEAST_BINNED_WIDTH or best.is_at_limit:
+        return None
+    fields = {name: x if name == "angle" else _BIN * x for name, x in best.fields.items()}
+    kernel = (_shapes.disk if best.family == "defocus" else _shapes.line)(**fields)
+    fit = replace(best.fit, kernel=kernel, noise=best.fit.noise * _BIN**2)
+    return replace(best, fields=fields, width=_BIN * best.width, fit=fit)
 
 
 def measure(images: Images, noise: LazyNoise, family: str, **given: Any) -> dict[str, Any]:

@@ -36,7 +36,7 @@ from ..noise._estimate import fit_noise, mean_variances
 from ..noise._fields import filled
 from ..noise._map import blended, has_map
 from ..noise._model import NoiseModel, channel_covariance
-from ._colors import Colors
+from ._colors import Colors, opponent_basis
 from ._forward import GAPS, MOST_FITTED_PIXELS, ForwardModel, Scene, filled_tile
 from ._misfit import warn_of_misfit
 from ._pilot import after_pilot, linearized, once
@@ -149,7 +149,9 @@ class Deconvolver(Restorer):
         is_shared = not isinstance(self.blur_, PerChannelBlur) and self.psf_.size > 1
         if not (self._joins_channels() and is_color and is_shared):
             return None
-        return choose_basis(images, noises, channel_covariance(self.noise_, 3, images.ndim))
+        covariance = channel_covariance(self.noise_, 3, images.ndim)
+        shares_detail = choose_basis(images, noises, covariance) is not None
+        return opponent_basis(self.noise_variance_) if shares_detail else None
 
     def _joins_channels(self) -> bool:
         return getattr(self, "joint_channels", False)

@@ -11,6 +11,11 @@ from ..denoise._joint import mix_channels
 from ..noise._channel import Noises
 
 
+def opponent_basis(variances: Array) -> Array:
+    """Gray lies wholly in the first component, or smoothing the others would tint its detail."""
+    return np.linalg.qr(np.transpose([1 / np.sqrt(variances), [1, 0, -1], [1, -2, 1]]))[0]
+
+
 @dataclass(frozen=True)
 class Colors:
     """The components in an orthonormal basis, of channels in units of their noise's sigma."""
