@@ -202,7 +202,7 @@ class Deconvolver(Restorer):
             covariance = channel_covariance(self.noise_, len(noises), self.spatial_ndim)
             noises = component_noises(self.basis_, covariance)
             variances = [noise.variance for noise in noises]
-        return self._model(noises, variances, scenes)
+        return replace(self._model(noises, variances, scenes), are_colors=self.basis_ is not None)
 
     def _pilot_model(self, noises: Noises, scenes: Sequence[Scene]) -> ForwardModel:
         """That of the light in each channel."""

@@ -65,7 +65,8 @@ class ForwardModel:
     """All that deconvolution assumes. The sequences have one item for each channel.
 
     ``variances`` are the noise's means, as observed. ``psf_error`` is how far an image departs
-    from an estimated PSF's model, in its own sigmas, and acts like noise.
+    from an estimated PSF's model, in its own sigmas, and acts like noise. If the channels
+    ``are_colors``, the sigma is the first one's: a lens turns some of the brightness into fringes.
     """
 
     grids: Sequence[PsfGrid]
@@ -76,6 +77,7 @@ class ForwardModel:
     strength: float = 1.0
     psf_error: float = 0.0
     scenes: Sequence[Scene] = ()
+    are_colors: bool = False
     # Setting the channels' models up takes longer than using them, so like tiles share the last.
     _last: dict[tuple, list[ChannelModel]] = field(default_factory=dict, init=False, repr=False)
 
@@ -165,7 +167,8 @@ class ForwardModel:
     def _least_share(self, scene: Scene) -> float:
         """What does not fit the blur acts like noise, whatever the noise is said to be."""
         unexplained = _TRUSTED_SHARE * scene["unexplained"] * min(self.strength, 1) ** 2
-        return max((self.psf_error * self.strength) ** 2, unexplained)
+        ratio = self.scenes[0]["sigma"] / scene["sigma"] if self.are_colors and self.scenes else 1
+        return max((self.psf_error * self.strength * max(ratio, 1)) ** 2, unexplained)
 
     def _noise_share(self, c: int, scene: Scene) -> float:
         return max(self._variance(c) / scene["sigma"] ** 2, self._least_share(scene))
