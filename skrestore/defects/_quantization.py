@@ -151,6 +151,6 @@ def find_table(spectra: Array) -> Array:
         lower = _GROWTH * max(table[max(u - 1, 0), v], table[u, max(v - 1, 0)])
         if weights.max() > _LEAST_EVIDENCE:
             table[u, v] = _STEPS[weights.argmax()]
-        elif np.median(abs(values)) < 3 * SIGMA + _COHERENCE * lower:
+        elif len(values) and np.median(abs(values)) < 3 * SIGMA + _COHERENCE * lower:
             table[u, v] = min(round(lower), 255)
     return table

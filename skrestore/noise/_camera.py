@@ -112,7 +112,7 @@ def measure_camera_noise(images: Images, floor: float) -> CameraNoise | None:
     factors = Table(curve.levels / OPPONENTS[0].sum(), np.sqrt(curve.variances / typical))
     return CameraNoise(
         variances.copy(),
-        covariance / np.sqrt(np.outer(variances, variances))[..., None, None],
+        covariance / np.outer(variances**0.5, variances**0.5)[..., None, None],
         factors if climb.cost(table) < climb.cost(constant) else None,
     )
 

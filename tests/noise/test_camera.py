@@ -44,8 +44,10 @@ def test_luminance_and_coarse_color_are_measured(clean, noise):
 
 
 def test_measurement_follows_the_units(clean, noise):
-    small, large = (skr.estimate_noise(a * (clean + noise)) for a in (1e-6, 1e6))
-    np.testing.assert_allclose(large.variance_at(1e8), 1e24 * small.variance_at(1e-4), rtol=1e-3)
+    small, large = (skr.estimate_noise(a * (clean + noise)) for a in (1e-100, 1e100))
+    np.testing.assert_allclose(
+        1e-200 * large.variance_at(1e102), 1e200 * small.variance_at(1e-98), rtol=1e-3
+    )
 
 
 def test_color_blotches_go_from_a_jpeg_cropped_off_its_grid(clean, noise):
