@@ -20,11 +20,13 @@ from .._warnings import held_back, warn
 from ..base import Restorer
 from ..blur._channels import PerChannelBlur, for_each_channel
 from ..blur._estimate import already_fitted, fit_blur, weigh_blur
+from ..blur._freeform import FreeformBlur
 from ..blur._mild import find_mild_blur
 from ..blur._model import BlurModel, check_psf
 from ..blur._nested import is_measured
 from ..blur._parametric import GaussianBlur
 from ..blur._repair import repaired
+from ..blur._shake import find_shake
 from ..blur._varying import SpaceVariantBlur
 from ..deblur._edge_adaptive import EdgeAdaptiveDeconvolution
 from ..deblur._pilot import sharing_pilots
@@ -267,15 +269,20 @@ class AutoRestore(Restorer):
         self.defects_.update(mended.findings)
         images, noise = mended.images, mended.noise
         beneath = noise if mended.unsmoothed is images else self._fit_noise(mended.unsmoothed)
+        blur = None
         if psf is None and self._looks_for_blur(images, beneath):
-            psf, found = self._find_blur(mended.unsmoothed, beneath)
+            blur, found = self._find_blur(mended.unsmoothed, beneath)
+            # The family and not the fitted model: a step that fits its PSF allows for its error.
+            psf = blur and type(blur)()
             noise = found if noise is beneath else noise
             beneath = found
         elif psf is None:
             self._findings.append("Blur was not looked for.")
         if psf is not None:
             with sharing_pilots(), ExitStack() as known:
-                if mended.unsmoothed is not images and is_measured(psf):
+                if isinstance(blur, FreeformBlur):
+                    known.enter_context(already_fitted(psf, blur))
+                elif mended.unsmoothed is not images and is_measured(psf):
                     blur = fit_blur(mended.unsmoothed, psf, lambda: beneath)
                     known.enter_context(already_fitted(psf, blur))
                 step = self._deblurring(images, psf, beneath, size)
@@ -430,19 +437,21 @@ class AutoRestore(Restorer):
         return bool(self.deblur)
 
     def _find_blur(self, images: Images, noise: NoiseModel) -> tuple[Any, NoiseModel]:
-        """The family of the blur to remove, if any, and the noise in the light of it."""
+        """The blur to remove, if any, and the noise in the light of it."""
         beneath = noise
         if not isinstance(noise.correlation, str):  # The correlation may be the blurred scene's.
             beneath = self._fit_noise(images, blurred=True)
         blur, evidence = weigh_blur(images, lambda: beneath)
+        needed = _CLEAR_EVIDENCE if self.deblur == "auto" else _SOME_EVIDENCE
+        if shake := find_shake(images, blur.psf_ if evidence > needed else None):
+            return shake, beneath
         if evidence <= _SOME_EVIDENCE:
             self._findings.append("No blur was found.")
             return None, noise
-        if evidence <= _CLEAR_EVIDENCE and self.deblur == "auto":
+        if evidence <= needed:
             self._findings.append("There may be blur, but it is too unclear to remove unasked.")
             return None, beneath
-        # The family and not the fitted model: a step that fits its PSF allows for the error in it.
-        return type(blur)(), beneath
+        return blur, beneath
 
     def _takes_time(self, size: int, most: int) -> bool:
         return self.effort == "best" or (self.effort == "balanced" and size <= most)

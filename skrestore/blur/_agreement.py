@@ -52,8 +52,7 @@ def evidence_against(psf: Array, images: Images, noise: LazyNoise, misfit: float
     spectrum = observe(gray, noise, 2) or observe(gray, noise, 1) if gray.planes else None
     if spectrum is None:
         return 0.0
-    floor = math.log(misfit * np.mean([plane.var() for plane in gray.planes]))
-    spectrum = replace(spectrum, log_power=np.logaddexp(spectrum.log_power, floor)).thinned(_BINS)
+    spectrum = spectrum.above(misfit, gray).thinned(_BINS)
     return max(_evidence_for_weaker(psf, spectrum), _evidence_for_narrower(psf, spectrum))
 
 

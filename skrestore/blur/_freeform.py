@@ -2,17 +2,23 @@
 
 import heapq
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import ndimage
 
 from .._arrays.images import Array, Images
-from .._parameters import per_axis
+from .._parameters import Rules, each, odd_width, optional, per_axis
 from ._blind import blind_kernel
+from ._gray import to_gray
+from ._likelihood import misfit, observe_for_shake
 from ._model import BlurModel, LazyNoise, check_psf
-from ._support import describe_extent
+from ._support import Shape, cropped, describe_extent
 
+_WIDTHS = 17, 27, 41, 61, 91
+_LEAST_SIDE_IN_KERNELS = 5
+_PRICE_OF_WIDTH = 1.0  # In nats: a wider window has more freedom to fit the scene.
+_ROOMY = 0.7  # A kernel within this share of a window was not cut off by it.
 _CROP_SIDE = 384
 _CROP_SIDE_IN_KERNELS = 8
 _MOST_CROPS = 3
@@ -24,10 +30,10 @@ class FreeformBlur(BlurModel):
 
     Parameters
     ----------
-    size : int or one per axis, default=31
-        The odd width of the window that holds the kernel. Make it somewhat larger than the
-        longest streak in the image: a window that is too small cuts the kernel off, and one
-        that is far too large is slower and less reliable.
+    size : int, one per axis or None, default=None
+        The odd width of the window that holds the kernel. ``None`` tries widths from 17 up to 91,
+        or to a fifth of the image, and keeps the kernel that explains the spectrum best. One
+        width is faster: make it somewhat larger than the longest streak in the image.
     kernel : ndarray or None, default=None
         A known PSF of any number of axes, with its center at ``shape // 2``. ``None`` fits it.
     $shared
@@ -35,7 +41,7 @@ class FreeformBlur(BlurModel):
     Attributes
     ----------
     kernel_ : ndarray
-        As given, or else as fitted: non-negative, with its center of mass in the middle pixel.
+        As given, or else as fitted: non-negative, with its center of mass on the middle pixel.
     psf_ : ndarray
         The kernel, normalized to sum to 1.
 
@@ -78,10 +84,11 @@ class FreeformBlur(BlurModel):
     """
 
     _fields = ("kernel",)
+    _rules: ClassVar[Rules] = {"size": optional(each(odd_width))}
 
     def __init__(
         self,
-        size: Any = 31,
+        size: Any = None,
         *,
         kernel: Any = None,
         spatial_ndim: int = 2,
@@ -98,30 +105,62 @@ class FreeformBlur(BlurModel):
                 f"FreeformBlur fits its kernel in 2-D only, got spatial_ndim={images.ndim}. "
                 "Give it a kernel, or use MeasuredBlur or GaussianBlur."
             )
-        shape = per_axis("size", self.size, 2)
-        best = heapq.nlargest(_MOST_CROPS, _crops(images, shape), key=lambda crop: crop[0])
-        if not best:
+        shape = (_WIDTHS[0],) * 2 if self.size is None else per_axis("size", self.size, 2)
+        if not any(_holds(batch.shape, shape) for batch in images.batches):
             raise ValueError(
-                f"FreeformBlur with size={self.size} needs an image at least 3 times as large, "
-                f"got one of shape {images.batches[0].shape}. Lower size, or use more of the frame."
+                f"FreeformBlur with size={self.size or shape[0]} needs an image at least 3 times "
+                f"as large, got one of shape {images.batches[0].shape}. Lower size, or use more "
+                "of the frame."
             )
-        crops = [crop for score, crop in best if score > 0]
-        if not crops:
+        kernel = best_kernel(images) if self.size is None else _kernel_in(images, shape)
+        if kernel is None:
             raise ValueError(
                 "The image has no edges in two directions, so it says nothing about a free-form "
                 "kernel. Fit on an image with more detail, or give the kernel."
             )
-        values = np.concatenate([crop[~np.isnan(crop)] for crop in crops])
-        low, high = np.percentile(values, [0.5, 99.5])
-        span = high - low if high - low > 0.1 * np.ptp(values) else np.ptp(values)
-        planes = [(crop - low) / span for crop in crops]
-        return {"kernel": blind_kernel(planes, shape, _finest_variance(planes))}
+        return {"kernel": kernel}
 
     def _kernel(self, ndim: int) -> Array:
         return check_psf(self._value("kernel"), ndim)
 
     def _describe(self) -> str:
         return f"Free-form blur {describe_extent(self._value('kernel'))}"
+
+
+def best_kernel(images: Images) -> Array | None:
+    """Of the kernels found in ever wider windows, the one that explains the spectrum best."""
+    spectrum = observe_for_shake(to_gray(images))
+    side = max(min(batch.shape) for batch in images.batches)
+    best, least = None, np.inf
+    for width in _WIDTHS:
+        if best is not None and side < _LEAST_SIDE_IN_KERNELS * width:
+            break
+        kernel = _kernel_in(images, (width, width))
+        if kernel is None or spectrum is None:
+            return kernel
+        cost = misfit(spectrum, kernel)
+        if cost < least - _PRICE_OF_WIDTH:
+            best, least = kernel, cost
+        elif best is not None and max(cropped(best).shape) < _ROOMY * width:
+            break
+    return None if best is None else cropped(best)
+
+
+def _kernel_in(images: Images, shape: Shape) -> Array | None:
+    """The kernel in this window, unless the images are too small or have no edges."""
+    best = heapq.nlargest(_MOST_CROPS, _crops(images, shape), key=lambda crop: crop[0])
+    crops = [crop for score, crop in best if score > 0]
+    if not crops:
+        return None
+    values = np.concatenate([crop[~np.isnan(crop)] for crop in crops])
+    low, high = np.percentile(values, [0.5, 99.5])
+    span = high - low if high - low > 0.1 * np.ptp(values) else np.ptp(values)
+    planes = [(crop - low) / span for crop in crops]
+    return blind_kernel(planes, shape, _finest_variance(planes))
+
+
+def _holds(frame: Shape, window: Shape) -> bool:
+    return all(n >= 3 * width for n, width in zip(frame, window, strict=True))
 
 
 def _finest_variance(planes: list[Array]) -> float:
@@ -137,7 +176,7 @@ def _finest_variance(planes: list[Array]) -> float:
 def _crops(images: Images, shape: tuple[int, ...]) -> Iterator[tuple[float, Array]]:
     """The most telling part of each image that is large enough, in gray, with its score."""
     for image in images.in_memory:
-        if any(n < 3 * width for n, width in zip(image.shape[1:], shape, strict=True)):
+        if not _holds(image.shape[1:], shape):
             continue
         gray = image.mean(axis=0, dtype=np.float64)
         _hide_highlights(gray)

@@ -26,6 +26,7 @@ _LARGEST_SEGMENT = 512 * 512
 _FEWEST_PIXELS = {1: 64, 2: 32 * 32, 3: 12**3}
 _MOST_BINS = 20000
 _PIVOT = 0.125
+_N_RIDGES, _RIDGE_SPREAD = 60, 2.0
 # The mean and spread, among sharp scenes, of the spectrum's slope and of their own softness,
 # which is the variance of a Gaussian blur in pixels².
 _SLOPE, _SLOPE_SPREAD = -2.6, 0.3
@@ -33,7 +34,8 @@ _SOFTNESS, _SOFTNESS_SPREAD = 0.05, 0.2
 # The slope among scenes of points, which is 0, and of thin lines, which is -1.
 _SPARSE_SLOPE, _SPARSE_SLOPE_SPREAD = -0.5, 0.7
 # No real PSF follows its formula far below this share of the contrast, squared.
-_FLOOR = 5e-5
+_FLOOR, _SHAKE_FLOOR = 5e-5, 4e-4
+_COMPRESSED_BAND = 0.2  # In cycles per pixel. JPEG leaves its error, and the noise, below this.
 # A scene departs from the model by more than chance, so all bins count as only this many.
 _INDEPENDENT_BINS = 600.0
 # A periodic texture makes peaks. Beyond this log ratio to the model they pull no harder.
@@ -65,6 +67,26 @@ class Spectrum:
             terms=self.terms[:, kept],
             noises=self.noises[:, kept],
         )
+
+    def above(self, share: float, gray: Gray) -> "Spectrum":
+        """With detail below this share of the images' variance drowned."""
+        floor = math.log(share * np.mean([plane.var() for plane in gray.planes]))
+        return replace(self, log_power=np.logaddexp(self.log_power, floor))
+
+    def with_ridges(self) -> "Spectrum":
+        """The same in 2-D, for a scene whose straight edges may run at any angle."""
+        down, right = (
+            f.ravel()[self.bins] for f in np.broadcast_arrays(*frequency_grid(self.shape))
+        )
+        offsets = np.arctan2(down, right) / np.pi * _N_RIDGES - np.arange(_N_RIDGES)[:, None]
+        wedges = (1 - abs((offsets + 1) % _N_RIDGES - 1)).clip(0)
+        at = [len(self.terms)] * _N_RIDGES
+        prior, precision = (
+            np.insert(self.prior, at, 0),
+            np.insert(self.precision, at, _RIDGE_SPREAD**-2),
+        )
+        terms = np.vstack([self.terms, wedges])
+        return replace(self, terms=terms, prior=prior, precision=precision)
 
     def of_sparse_scene(self) -> "Spectrum":
         """The same bins, with the prior of points and thin lines, which have no softness."""
@@ -118,8 +140,11 @@ def _windowed(lags: Array, shape: Sequence[int]) -> Array:
     return np.maximum(lags.real, 0)
 
 
-def observe(gray: Gray, noise: LazyNoise, scale: int = 1) -> Spectrum | None:
-    """The spectrum in segments ``scale`` times the usual, unless the images are too small."""
+def observe(gray: Gray, noise: LazyNoise | None, scale: int = 1) -> Spectrum | None:
+    """The spectrum in segments ``scale`` times the usual, unless the images are too small.
+
+    Without ``noise``, that is taken to be white.
+    """
     largest = max(gray.planes, key=np.size, default=np.empty(0))
     ndim = largest.ndim
     if largest.size < _FEWEST_PIXELS[ndim] or min(largest.shape) < 5:
@@ -154,7 +179,8 @@ def observe(gray: Gray, noise: LazyNoise, scale: int = 1) -> Spectrum | None:
     terms = np.array([*smooth, *directions, *ridges])
 
     noises = [np.ones_like(radius)]
-    if (covariance := channel_covariance(noise(), gray.n_channels, ndim)) is not None:
+    covariance = channel_covariance(noise(), gray.n_channels, ndim) if noise else None
+    if covariance is not None:
         color = _windowed(covariance.sum(axis=(0, 1)), shape).ravel()[bins]
         if color.any():
             noises.append(color / color.mean())
@@ -172,6 +198,25 @@ def observe(gray: Gray, noise: LazyNoise, scale: int = 1) -> Spectrum | None:
     weights *= min(_INDEPENDENT_BINS, observed.count * len(bins) / 2**ndim) / weights.sum()
     spectrum = Spectrum(shape, bins, logs, weights, terms, np.array(noises), prior, precision)
     return spectrum if len(bins) <= _MOST_BINS else spectrum.thinned(_MOST_BINS)
+
+
+def observe_for_shake(gray: Gray, n_bins: int = 6000, ridges: bool = True) -> Spectrum | None:
+    """The spectrum, allowing for straight edges, compression and the error in a blind kernel."""
+    if (spectrum := observe(gray, None)) is None:
+        return None
+    spectrum = (spectrum.with_ridges() if ridges else spectrum).thinned(n_bins)
+    radius = _PIVOT * np.exp(spectrum.terms[1])
+    return replace(
+        spectrum.above(_SHAKE_FLOOR, gray),
+        noises=np.vstack([spectrum.noises, np.exp(-((radius / _COMPRESSED_BAND) ** 2))]),
+        prior=np.pad(spectrum.prior, (0, 1), "edge"),
+        precision=np.append(spectrum.precision, 1.0),
+    )
+
+
+def misfit(spectrum: Spectrum, kernel: Array) -> float:
+    """Minus the log posterior of one blur."""
+    return float(fit_model(spectrum, lambda _: kernel, [], spectrum.prior).cost)
 
 
 def fit_model(

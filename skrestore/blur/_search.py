@@ -31,6 +31,7 @@ _STEEPEST = 1.5
 # Some photographs have the spectrum of thin lines, but not their few bright values.
 _SPARSE_SKEWNESS, _SPARSE_GAIN = 1.2, 3.0
 _CLOUD_WIDTHS = 3.0, 9.0
+_TERRACE = 17  # Two blocks of a JPEG.
 _ANGLE_SLACK = 6.0  # Degrees by which an angle judged by eye may be off.
 _NO_BLUR: dict[str, dict[str, Any]] = {
     "gaussian": {"sigma": 0.0},
@@ -240,6 +241,12 @@ def _best_when_binned(gray: Gray, families: Sequence[str]) -> _Candidate | None:
     return replace(best, fields=fields, width=_BIN * best.width, fit=fit)
 
 
+def parametric_kernels(spectrum: Spectrum) -> list[Array]:
+    """The best of each family for a 2-D image, however weak the evidence for it."""
+    search = _Search(spectrum, may_be_sparse=False)
+    return [getattr(search, family)().fit.kernel for family in _PENALTIES]
+
+
 def measure(images: Images, noise: LazyNoise, family: str, **given: Any) -> dict[str, Any]:
     """The fields of one family. The user vouches for the family, so slight evidence will do."""
     best = _best_of(to_gray(images), compression_step(images), noise, [family], given)
@@ -271,11 +278,19 @@ def choose(images: Images, noise: LazyNoise) -> Choice:
     # Stand-ins are smooth along the rim of a hole, as if under a streak.
     needed /= max(float(np.mean([known.mean() for known in gray.known])), 0.1) ** 2
     evidence = float(max(best.gain - _PENALTIES[best.family], 0.0) / needed)
-    if evidence > 1 and _is_the_scene(gray, best):
+    if evidence > 1 and (_is_the_scene(gray, best) or _is_terraced(images, gray)):
         evidence = 0.0
     if evidence <= 1:
         return Choice("gaussian", _NO_BLUR["gaussian"], evidence)
     return Choice(best.family, best.fields, evidence)
+
+
+def _is_terraced(images: Images, gray: Gray) -> bool:
+    """Whether it is shading in whole numbers. Evenly spaced terraces pass for a streak's zeros."""
+    if (np.nan_to_num(images.sample_pixels(2048)) % 1).any():
+        return False
+    details = [plane - ndimage.uniform_filter(plane, _TERRACE) for plane in gray.planes]
+    return bool(max(detail.std() for detail in details) * gray.contrast < 1)
 
 
 def _is_the_scene(gray: Gray, best: _Candidate) -> bool:

@@ -30,6 +30,7 @@ from ..blur._freeform import FreeformBlur
 from ..blur._grid import PsfGrid
 from ..blur._model import BlurModel, psf_grids
 from ..blur._nested import is_measured, parts_of
+from ..blur._support import spread
 from ..denoise._joint import basis_rule, choose_basis, component_noises
 from ..noise._channel import Noises
 from ..noise._estimate import fit_noise, mean_variances
@@ -47,7 +48,10 @@ from ._sections import in_sections
 
 PERIOD = 16
 
-_FITTED_ERROR, _FREEFORM_ERROR = 0.035, 0.045
+_FITTED_ERROR = 0.035
+# For each pixel of a free-form kernel's standard deviation, and at most. A longer path has its
+# zeros at lower frequencies, where the scene is stronger.
+_FREEFORM_ERROR, _MOST_ERROR = 0.018, 0.1
 _SCENES = records(
     sigma=number(0, above=True),
     spectrum=finite_array,
@@ -289,4 +293,7 @@ def _psf_error(psf: Any, kernel: Array) -> float:
     measured = [part for part in parts_of(psf) if is_measured(part)]
     if kernel.size == 1 or not measured:
         return 0.0
-    return _FREEFORM_ERROR if isinstance(measured[0], FreeformBlur) else _FITTED_ERROR
+    if not isinstance(measured[0], FreeformBlur) or kernel.ndim != 2:
+        return _FITTED_ERROR
+    width = np.linalg.eigvalsh(spread(abs(kernel)))[-1] ** 0.5
+    return float(np.clip(_FREEFORM_ERROR * width, _FITTED_ERROR, _MOST_ERROR))
