@@ -16,7 +16,7 @@ from ._joint import component_noises
 _LEAST_COLOR_CORRELATION = 0.3
 # A camera smooths and compresses flat areas most, and those are where the noise is measured. Near
 # detail, this many times the variance is taken: in fine luminance, and in color.
-_FINE_EXCESS, _COLOR_EXCESS = 4.0, 2.0
+_FINE_EXCESS, _COLOR_EXCESS = 4.0, 2.5
 # In pixels: the blur that parts fine luminance from coarse.
 _FINE = 1.0
 

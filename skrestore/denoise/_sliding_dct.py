@@ -48,7 +48,7 @@ class SlidingDCTFilter(BlockwiseDenoiser):
     Where the noise is blotchy (volumes aside), the lowest frequencies come from the image binned
     by 2 and by 4. Coarse color noise that three channels share is taken for a camera's, which
     leaves more near detail than flat areas show. Luminance and two color differences are then
-    filtered under up to 4 and 2 times their measured ``σ²``.
+    filtered under up to 4 and 2.5 times their measured ``σ²``.
 
     References
     ----------

@@ -54,9 +54,9 @@ _SCENE_RISE = 1.8
 _FAINT, _MUCH = 3.75, 7.5
 # By how much each doubling of these doubts lowers the noise; and of a scene's rise, its color.
 _PER_FAINTNESS, _PER_STAKE, _COLOR_PER_RISE = 1.5, 1.2, 0.3
-# Compression erases weak noise from flat blocks, and leaves it near detail. Its floor is added in
-# luminance and in subsampled color, in their units, up to this share of the luminance's noise.
-_LUMA_ERASED, _COLOR_ERASED, _MOST_ERASED = 3.0, 12.0, 0.67
+# Compression erases weak noise from flat blocks, and leaves it near detail. Each band of luminance
+# is raised to its floor, but no further than this many times the variance that is read.
+_MOST_ERASED = 2.0
 
 
 class CameraNoise(NamedTuple):
@@ -99,13 +99,15 @@ def measure_camera_noise(images: Images, floor: float) -> CameraNoise | None:
     typical = np.exp(np.log(heights).mean())
     powers = _powers(_read(scales, lambda levels: curve(levels) / typical))
     rises = _LUMA_RISES, _COLOR_RISES, _COLOR_RISES
-    lags = np.array([_lags(_leveled(*each)) for each in zip(powers, rises, strict=True)])
+    noise = np.array([_leveled(*each) for each in zip(powers, rises, strict=True)])
 
     detail = spectra[0, :, 1:] ** 2 / (shares + 0.05) * (luma.unit**2 / heights[:, None])
     scene = luma.levels[chosen].var() + (spectra[0] ** 2).mean(dtype=float) * luma.unit**2
     trust = _trust(powers[0], detail[:, _RADII[1:] >= 4].mean(), scene / typical)
-    lags *= (trust * typical / lags[0, _LAGS, _LAGS])[:, None, None]
-    lags += min(floor, _MOST_ERASED * lags[0, _LAGS, _LAGS]) * _erased()
+    noise += np.log2(trust * typical / _lags(noise[0])[_LAGS, _LAGS])[:, None]
+    if least := min(3 * floor, _MOST_ERASED * trust[0] * typical):  # Luminance sums three channels.
+        noise[0] = np.maximum(noise[0], np.log2(least))
+    lags = np.array([_lags(own) for own in noise])
     covariance = np.einsum("ik,jk,k...->ij...", _TO_CHANNELS, _TO_CHANNELS, lags)
     variances = np.diag(covariance[..., _LAGS, _LAGS])
     # A channel's own level tells the luminance only roughly, so half of the dependence is kept.
@@ -190,13 +192,6 @@ def _trust(luma: Array, detail: float, scene: float) -> Array:
     stake = np.clip(min(finer, coarser) - _SCENE_RISE, 0, 1) * max(_MUCH - np.log2(scene), 0)
     doubt = _PER_STAKE * stake + _PER_FAINTNESS * max(np.log2(detail) - _FAINT, 0)
     return 2 ** -(doubt + _COLOR_PER_RISE * max(coarser - _SCENE_RISE, 0) * np.array([0, 1, 1]))
-
-
-def _erased() -> Array:
-    """Each component's covariance at each lag, of the noise that a floor of 1 has erased."""
-    squares = np.add.outer(*[np.arange(-_LAGS, _LAGS + 1) ** 2] * 2)
-    color = _COLOR_ERASED * np.exp(-squares / 2) / (2 * np.pi)
-    return np.array([_LUMA_ERASED * (squares == 0), color, color])
 
 
 def _lags(powers: Array) -> Array:

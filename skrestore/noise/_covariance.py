@@ -45,8 +45,8 @@ _FEW_BLOCKS = 600
 # In a sharp scene, the finest detail differs between blocks by more than this. Noise gives 2.3.
 _SHARP = 5.0
 # Speckle is uneven too. Its variance is up to this many times that of its finest detail in
-# Sentinel-1, and a blurred scene's is more.
-_MOST_UNEVEN = 7.0
+# Sentinel-1, and a blurred scene's is more. So it is with a camera's noise under a known blur.
+_MOST_UNEVEN, _MOST_UNEVEN_IF_SHARED = 7.0, 20.0
 
 
 @cache
@@ -157,10 +157,12 @@ def _doubt(climb: Climb, ratio: float) -> float:
     return float(min(stake, 1) * _PRICE_OF_RAISING / count + stake * _GAIN_PER_KURTOSIS * tails)
 
 
-def _is_noise(climb: Climb, white: Climb, may_be_smooth: bool) -> bool:
+def _is_noise(climb: Climb, white: Climb, is_shared: bool, may_be_smooth: bool) -> bool:
     """Whether a spectrum is the noise's, and not that of a texture under white noise."""
     ratios = climb.noise / white.readings.at(climb.levels)
     ratio = np.exp(np.average(np.log(ratios), weights=climb.mixture.posterior[0]))
+    if is_shared and may_be_smooth and ratio < _MOST_UNEVEN_IF_SHARED:
+        return True  # Whatever mixed the channels has mixed neighbors too.
     gain, evenness = _gains(climb, white)
     # Under blur, the finest detail is noise alone, and is the same in all blocks.
     finest = white.mixture.power[:, high_band(white.blocks.shape)[1:]].mean(axis=1) / white.noise
@@ -183,7 +185,7 @@ def _fit_covariances(components: Sequence[Climb], may_be_smooth: bool) -> Array:
     power, is_tilted = _quiet_spectrum(first)
     if is_tilted:
         climb, covariance = _climb_spectrum(first, power)
-        if _is_noise(climb, first, may_be_smooth):
+        if _is_noise(climb, first, bool(others), may_be_smooth):
             rest = [_climb_spectrum(own, _quiet_spectrum(own)[0])[1] for own in others]
             return np.array([covariance, *rest])
     variances = [np.median(own.readings.variances) for own in components]

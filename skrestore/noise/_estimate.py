@@ -141,8 +141,7 @@ def mean_variances(images: Images, noises: Noises) -> list[float]:
 
 def _choose(statistics: NoiseStatistics, skip: Collection[str]) -> NoiseModel:
     """The model whose form costs least, summed over the channels that have noise."""
-    # Deconvolution needs the floor that compression sets, which the channels' own readings have.
-    if (camera := statistics.camera) and not statistics.blurred:
+    if camera := statistics.camera:
         variances, correlation, factors = camera
         if factors is None:
             return GaussianNoise(variances, correlation=correlation)
@@ -169,9 +168,11 @@ def _choose(statistics: NoiseStatistics, skip: Collection[str]) -> NoiseModel:
         costs[PoissonGaussianNoise] = total(line)
         if any(_shows_a_bend(statistics.climb(channel).readings) for channel in noisy):
             costs[TabulatedNoise] = total(table)
+    # At a single level, a magnitude is no different from speckle. Colors that share noise are none.
+    is_shared = statistics.covariance is not None and statistics.covariance[0, 1:].any()
+    may_be_magnitudes = has_levels and not is_shared
     for name, (model, suppose) in _BOUNDED.items():
-        # At a single level, a magnitude is no different from speckle.
-        is_tried = not (camera or name in skip) and (has_levels or model is ClippedNoise)
+        is_tried = name not in skip and (model is ClippedNoise or may_be_magnitudes)
         if is_tried and any(guesses := [suppose(statistics, c) for c in noisy]):
             # The pixels at the limit have ruled out Gaussian noise, but no other.
             rivals: list[Form] = [line, table]

@@ -41,13 +41,13 @@ class NoiseStatistics:
         self._is_rescaled = False
         self._is_flat = patch is not None and not repeats
         self._repeats = repeats
-        self.blurred = blurred
+        self._blurred = blurred
         self._climbs: dict[int, Climb] = {}
         self._bounded: set[int] = set()
 
     def with_blocks(self, blocks: list[Blocks]) -> "NoiseStatistics":
         """The statistics of rescaled blocks, of whose noise the pixels themselves tell nothing."""
-        other = NoiseStatistics(self.images, blurred=self.blurred)
+        other = NoiseStatistics(self.images, blurred=self._blurred)
         other.blocks, other.steps = blocks, [None] * len(blocks)
         other._repeats, other._is_rescaled = self._repeats, True
         return other
@@ -71,7 +71,7 @@ class NoiseStatistics:
         steps = [step or 0.0 for step in self.steps]
         if all(steps) and np.nanmax(self.pixels) - np.nanmin(self.pixels) < 256 * min(steps):
             # The steps grow with the frequency, by half over those that deconvolution amplifies.
-            coarse = jpeg_step(self.images, min(steps)) * (1.5 if self.blurred else 1)
+            coarse = jpeg_step(self.images, min(steps)) * (1.5 if self._blurred else 1)
             steps = [max(step, coarse) for step in steps]
         return [step**2 / 12 for step in steps]
 
@@ -112,8 +112,11 @@ class NoiseStatistics:
 
     @cached_property
     def camera(self) -> CameraNoise | None:
-        """The noise of a developed color photograph, if that is what the images are."""
-        is_exempt = self._repeats or self._is_flat or self._is_rescaled
+        """The noise of a developed color photograph, if that is what the images are.
+
+        It is the noise of flat areas. Deconvolution amplifies other frequencies, and reads its own.
+        """
+        is_exempt = self._repeats or self._is_flat or self._is_rescaled or self._blurred
         return None if is_exempt else measure_camera_noise(self.images, max(self.floors))
 
     @cached_property
@@ -122,7 +125,7 @@ class NoiseStatistics:
         if self.camera is not None:
             return self.camera.correlation
         climbs, counts = zip(*self._white, strict=True)
-        may_be_smooth = (self.blurred or self.images.ndim == 1) and not self._repeats
+        may_be_smooth = (self._blurred or self.images.ndim == 1) and not self._repeats
         # Their finest detail has all the variance that photons give, which leaves none to smooth.
         covariance = None if all(counts) else measure_covariance(climbs, may_be_smooth)
         if covariance is None:
