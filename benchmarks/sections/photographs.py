@@ -63,7 +63,7 @@ def blind() -> Table:
 def lamps() -> Table:
     table = Table(
         "Lamps at night, and color",
-        "The gain in dB with one of Levin's kernels given. The night scenes are four darkened crops "
+        "The gain in dB with one of Levin's kernels given. The night scenes are four dark crops "
         "of BSD68 with eight lamps of up to 200 times white, blurred in linear light and clipped. "
         "The color ones are four crops of Kodak images, with noise of sigma 2.5 and JPEG 90.",
         ["Method", 'Night, "linear"', 'Night, "srgb"', "Color, apart", "Color, joint"],

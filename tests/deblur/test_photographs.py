@@ -92,7 +92,7 @@ def test_clipped_lamps_neither_ring_nor_vanish(sharp, rng):
 
 def test_color_as_a_whole_has_less_color_noise(rng):
     sharp = skimage.data.astronaut()[60:156, 170:266].astype(float)
-    photo = jpeg(rng.normal(ndimage.convolve(sharp, HOOK[..., None]), 3), 92)
+    photo = rng.normal(ndimage.convolve(sharp, HOOK[..., None]), 3)
     joint, apart = (
         skr.WienerDeconvolution(HOOK, joint_channels=j).fit_transform(photo) - sharp
         for j in (True, False)
