@@ -43,6 +43,7 @@ FAR_REACHING = [
     skr.IterativeDeconvolution(BLUR),
     skr.WienerDeconvolution(BLUR),
     skr.RichardsonLucy(BLUR),
+    skr.RegularizedRichardsonLucy(BLUR),
     skr.EdgeAdaptiveDeconvolution(psf=BLUR),
     skr.PlugAndPlayDeconvolution(skr.SlidingDCTFilter(), psf=BLUR, n_iter=4),
     skr.NonLocalFilter(8),
