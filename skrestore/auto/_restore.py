@@ -378,6 +378,8 @@ class AutoRestore(Restorer):
         if self.effort == "fast":
             return []
         rivals: list[Restorer] = [EdgeAdaptiveDeconvolution(), RegularizedRichardsonLucy()]
+        if isinstance(wiener.psf, FreeformBlur) and is_measured(wiener.psf):
+            rivals.pop()  # It takes the kernel as exact, and so does the trial, which it would win.
         if images.ndim == 3:
             # Under a microscope's wide PSF, the others take ten times as long.
             return (
