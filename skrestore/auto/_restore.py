@@ -286,7 +286,7 @@ class AutoRestore(Restorer):
                     blur = fit_blur(mended.unsmoothed, psf, lambda: beneath)
                     known.enter_context(already_fitted(psf, blur))
                 step = self._deblurring(images, psf, beneath, size)
-        elif self._looks_for_blur(images, beneath):
+        elif self._looks_for_blur(images, beneath) and isinstance(beneath.correlation, str):
             step = self._sharpening(mended.unsmoothed, images, beneath, size)
         last = ("deblur", step) if step else ("denoise", self._denoising(images, noise, size))
         return [*((each.kind, each) for each in mended.steps), last]

@@ -26,6 +26,8 @@ _SLIGHT_GAIN, _NEEDED_GAIN = 1.0, 6.0
 # Lenses, demosaicing and resampling leave nearly this much in pictures that pass for sharp.
 _NEEDED_WIDTH = 0.8
 _NEEDED_SHARE = 0.2
+# A camera smooths before it compresses, and the noise's model is looser, so a JPEG must show more.
+_JPEG_DOUBT = 1.6
 # A blurred line or point is up to half as steep again as a blurred step.
 _STEEPEST = 1.5
 # Some photographs have the spectrum of thin lines, but not their few bright values.
@@ -260,7 +262,7 @@ def measure(images: Images, noise: LazyNoise, family: str, **given: Any) -> dict
 
 def choose(images: Images, noise: LazyNoise) -> Choice:
     """The family and fields that explain the images best, or no blur."""
-    gray = to_gray(images)
+    gray, step = to_gray(images), compression_step(images)
     best = _best_of(
         gray,
         compression_step(images),
@@ -275,6 +277,7 @@ def choose(images: Images, noise: LazyNoise) -> Choice:
     if images.ndim == 2:
         # A small crop may hold a single edge, whose spectrum is like that of a streak.
         needed *= max(1.0, _SMALL / math.sqrt(images.n_pixels))
+    needed *= _JPEG_DOUBT if step else 1
     # Stand-ins are smooth along the rim of a hole, as if under a streak.
     needed /= max(float(np.mean([known.mean() for known in gray.known])), 0.1) ** 2
     evidence = float(max(best.gain - _PENALTIES[best.family], 0.0) / needed)
