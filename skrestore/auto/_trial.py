@@ -92,7 +92,7 @@ class Trial:
             sides = np.maximum(widths // 3, 1)
             means = ndimage.uniform_filter(plane.astype(float), sides)
             excess = means - ndimage.grey_opening(means, 2 * widths + 1)
-            variance = float(noise.variance_at(np.median(means))) / sides.prod()
+            variance = float(np.median(noise.variance_at(means))) / sides.prod()
             # A ground is no further above the envelope than its noise, and far below the sources.
             ground = np.median(excess) - _NOISE_DEPTH * variance**0.5
             is_level = ground < _MOST_GROUND * excess.std() and excess.var() > 2 * variance

@@ -219,3 +219,10 @@ def test_too_wide_psf_is_caught_in_a_small_noisy_image():
     assert error_ratio(result, image, scene) < 1
     result = skr.restore(image, psf=skr.GaussianBlur(2), effort="fast")
     assert error_ratio(result, image, scene) < 0.9
+
+
+def test_a_psf_is_taken_under_noise_that_varies_across_the_frame(clean, rng):
+    sharp, sigmas = clean[:64, :64], np.linspace(1, 6, 64) * np.ones((64, 1))
+    image = rng.normal(BLUR.simulate(sharp), sigmas)
+    result = skr.restore(image, effort="fast", psf=PSF, noise=skr.NonuniformNoise(sigmas**2))
+    assert error_ratio(result, image, sharp) < 0.9
