@@ -34,6 +34,8 @@ _LEAST_FLOAT32_NOISE = 2e-5
 _TRUSTED_SHARE = 0.7
 # An image with this many times its noise in a stop band is searched for hot pixels.
 _DEFECTIVE = 2.0
+# Less than this share of the variance may mean that compression has wiped the flat parts clean.
+_LEAST_REAL_NOISE = 2e-4
 # As a share of the peak, where a PSF ends as far as saturation goes.
 _FAINTEST_TAP = 0.003
 
@@ -114,7 +116,8 @@ class ForwardModel:
         share = max(self._variance(c) / sigma**2, (self.psf_error * self.strength) ** 2)
         power = np.maximum(share * observed.expected(self.noises[c].correlation), band.power)
         coarse, is_white = [], self.noises[c].correlation is None
-        is_doubted = self.psf_error or band.power > _DEFECTIVE * self._variance(c) / sigma**2
+        stated = self._variance(c) / sigma**2
+        is_doubted = self.psf_error or band.power > _DEFECTIVE * stated or stated < _LEAST_REAL_NOISE
         if planes[0].ndim == 2 and self.grids[c].mean.size > 1 and (is_doubted or not is_white):
             coarse = measure_coarse_noise(planes, known, self.grids[c].mean)
             power = np.maximum(power, band.power + coarse_power(coarse, observed.shape))

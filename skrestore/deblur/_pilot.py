@@ -60,7 +60,7 @@ def linearized(response: Response, model: ForwardModel, tile: Tile) -> Array:
     for c, (recorded, problem) in enumerate(zip(tile.data, problems, strict=True)):
         blur, unit, top = problem.operator, problem.model.unit, model.scenes[c]["saturation"]
         # The curve is steepest at black, where it would blow a slight undershoot up.
-        light = with_soft_edges(problem, False, forgiving=True).clip(min(problem.observed.min(), 0))
+        light = with_soft_edges(problem, False, response).clip(min(problem.observed.min(), 0))
         expected = blur.forward(light)
         trust = credence(problem, expected) * problem.known
         unexplained = trust * (recorded - response.from_light(expected * unit))

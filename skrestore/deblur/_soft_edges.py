@@ -3,18 +3,22 @@
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 
 from .._arrays.images import Array
 from .._ext import kernel
 from ..blur._solve import dot
 from ._problem import Problem
 from ._progress import steps
+from ._response import Response
 from ._weighted import Prior, credence, minimize, noise_precision, step_response, typical_weight
 
 _ROUNDS, _STEPS_PER_ROUND = 5, 8
 # A step's precision is _STIFFNESS / (size² + _SOFTNESS²) ** _EXPONENT, in units of the usual step:
 # a prior with the heavy tails of photographs' gradients.
 _STIFFNESS, _SOFTNESS, _EXPONENT = 0.33, 0.1, 0.7
+# As a share of a curve's usual slope. The data's precision is bounded likewise.
+_LEAST_SLOPE = 0.25
 _LAGS = {
     1: np.array([[1]], np.int64),
     2: np.array([[0, 1], [1, 0], [1, 1], [1, -1]], np.int64),
@@ -22,10 +26,11 @@ _LAGS = {
 }
 
 
-def with_soft_edges(problem: Problem, verbose: bool, forgiving: bool = False) -> Array:
+def with_soft_edges(problem: Problem, verbose: bool, curve: Response | None = None) -> Array:
     """Take turns at estimating the scene, and from it how large each step is likely to be.
 
-    If ``forgiving``, each turn also weighs the pixels by how well the last one explained them.
+    With a ``curve`` the problem is in light, and steps count as the camera would record them.
+    Each turn then also weighs the pixels by how well the last one explained them.
     """
     model, lags = problem.model, _LAGS[problem.observed.ndim]
     powers = [abs(step_response(problem.operator, lag)) ** 2 for lag in lags.tolist()]
@@ -34,14 +39,27 @@ def with_soft_edges(problem: Problem, verbose: bool, forgiving: bool = False) ->
     usual = max(dot(along_axes, model.signal_power), 1e-12) / along_axes.size
     precision, scene = noise_precision(problem), problem.filtered(model.wiener_response)
     for turn in steps(_ROUNDS, verbose):
-        if forgiving and turn:
+        if curve and turn:
             trust = credence(problem, problem.operator.forward(scene))
             precision = noise_precision(problem) * problem.operator.embed(trust)
-        weights = _step_weights(scene, usual)
+        if curve and curve.is_curved:
+            weights = _weights_through(curve, problem, scene, usual)
+        else:
+            weights = _step_weights(scene, usual)
         even = sum(p * typical_weight(w) for p, w in zip(powers, weights, strict=True))
         prior = Prior(partial(_pull_of_steps, weights), np.asarray(even))
         scene = minimize(problem, precision, prior, scene, _STEPS_PER_ROUND)
     return scene
+
+
+def _weights_through(curve: Response, problem: Problem, scene: Array, usual: float) -> Array:
+    """Otherwise the steps of the brightest parts would pass for usual in the darkest."""
+    unit = problem.model.unit
+    frame, sharp = (curve.from_light(x.clip(0) * unit) / unit for x in (problem.observed, scene))
+    recorded, light = (np.mean(np.diff(x) ** 2) + 1e-20 for x in (frame, problem.observed))
+    slopes = curve.slope_at(ndimage.uniform_filter(sharp, 3) * unit).astype(scene.dtype)
+    slopes = np.maximum(slopes, _LEAST_SLOPE * float(np.sqrt(np.mean(slopes**2))))
+    return _step_weights(sharp, usual * float(recorded / light)) / slopes**2
 
 
 def _step_weights(scene: Array, usual: float) -> Array:
