@@ -1,8 +1,7 @@
 """Measure, choose, restore."""
 
 import copy
-from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -13,10 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._arrays.compose import chain
 from .._arrays.images import Array, Images
 from .._arrays.operation import Operation, Tile
-from .._arrays.threads import thread_count
 from .._parameters import Rules, boolean, instance_of, number, one_of, optional
 from .._public import public
-from .._warnings import held_back, warn
 from ..base import Restorer
 from ..blur._channels import PerChannelBlur, for_each_channel
 from ..blur._estimate import already_fitted, fit_blur, weigh_blur
@@ -28,36 +25,20 @@ from ..blur._parametric import GaussianBlur
 from ..blur._repair import repaired
 from ..blur._shake import find_shake
 from ..blur._varying import SpaceVariantBlur
-from ..deblur._edge_adaptive import EdgeAdaptiveDeconvolution
-from ..deblur._pilot import sharing_pilots
-from ..deblur._plug_and_play import PlugAndPlayDeconvolution
-from ..deblur._regularized import RegularizedRichardsonLucy
 from ..deblur._response import response_rule
-from ..deblur._wiener import WienerDeconvolution
 from ..defects._mosaic import MosaicFilter, as_planes, is_misread, is_mosaic, psf_of_planes
-from ..denoise._lee import LeeFilter
-from ..denoise._nonlocal import NonLocalFilter
-from ..denoise._sliding_dct import SlidingDCTFilter
 from ..model_selection._scorers import sure_scorer
-from ..noise._calibration import is_stated
 from ..noise._channel import Noises
 from ..noise._estimate import fit_noise, mean_variances
 from ..noise._fields import filled, open_fields
 from ..noise._model import NoiseModel, channel_noises
 from ..noise._speckle import SpeckleNoise
+from ._choice import Choice, report
 from ._defects import FILTERS, mend
 from ._grain import denoiser_beside, with_grain
-from ._tone import choose_response
-from ._trial import Trial
 
 # weigh_blur reports a blur above 1. Wrong deblurring does real harm, so more is asked here.
 _SOME_EVIDENCE, _CLEAR_EVIDENCE = 1.0, 1.5
-# "balanced" turns to faster methods when one image holds more values than this.
-_MOST_VALUES_TO_DENOISE_SLOWLY, _MOST_VALUES_TO_DEBLUR_SLOWLY = 1 << 24, 1 << 21
-_MOST_VOXELS_OF_PSF = 1 << 13
-# The share of the sliding DCT's error that plug-and-play leaves with its non-local steps. On Set12
-# it is 0.95, and the trial's smooth stand-ins flatter the other methods by as much again.
-_FINE_SHARE = 0.9
 KINDS = ("mosaic", *(cls.kind for cls in FILTERS), "nonuniform", "rician", "clipping")
 
 
@@ -232,7 +213,10 @@ class AutoRestore(Restorer):
             psf, faults = repaired(check_psf(psf, ndim, is_raw=True))
             psf = check_psf(psf, ndim)
             for fault in faults:
-                self._report(f"{fault.cause} That was repaired. To be rid of this: {fault.cure}")
+                report(
+                    self._findings,
+                    f"{fault.cause} That was repaired. To be rid of this: {fault.cure}",
+                )
         return psf
 
     def _is_mosaic(self, images: Images) -> bool:
@@ -269,26 +253,25 @@ class AutoRestore(Restorer):
         self.defects_.update(mended.findings)
         images, noise = mended.images, mended.noise
         beneath = noise if mended.unsmoothed is images else self._fit_noise(mended.unsmoothed)
-        blur = None
+        blur: BlurModel | None = None  # A measurement that the steps are not to repeat.
         if psf is None and self._looks_for_blur(images, beneath):
-            blur, found = self._find_blur(mended.unsmoothed, beneath)
+            found, seen = self._find_blur(mended.unsmoothed, beneath)
+            noise, beneath = seen if noise is beneath else noise, seen
+            if found is None:
+                found = blur = self._find_mild_blur(mended.unsmoothed, beneath)
+            elif isinstance(found, FreeformBlur):
+                blur = found
             # The family and not the fitted model: a step that fits its PSF allows for its error.
-            psf = blur and type(blur)()
-            noise = found if noise is beneath else noise
-            beneath = found
+            psf = found and type(found)()
         elif psf is None:
             self._findings.append("Blur was not looked for.")
+        choice = Choice(self.get_params(deep=False), images, size, self._findings)
         if psf is not None:
-            with sharing_pilots(), ExitStack() as known:
-                if isinstance(blur, FreeformBlur):
-                    known.enter_context(already_fitted(psf, blur))
-                elif mended.unsmoothed is not images and is_measured(psf):
-                    blur = fit_blur(mended.unsmoothed, psf, lambda: beneath)
-                    known.enter_context(already_fitted(psf, blur))
-                step = self._deblurring(images, psf, beneath, size)
-        elif self._looks_for_blur(images, beneath) and isinstance(beneath.correlation, str):
-            step = self._sharpening(mended.unsmoothed, images, beneath, size)
-        last = ("deblur", step) if step else ("denoise", self._denoising(images, noise, size))
+            if blur is None and mended.unsmoothed is not images and is_measured(psf):
+                blur = fit_blur(mended.unsmoothed, psf, lambda: beneath)
+            with already_fitted(psf, blur) if blur else nullcontext():
+                step = choice.deconvolver(psf, beneath)
+        last = ("deblur", step) if step else ("denoise", choice.denoiser(noise))
         return [*((each.kind, each) for each in mended.steps), last]
 
     def _shared(self) -> dict[str, Any]:
@@ -297,116 +280,15 @@ class AutoRestore(Restorer):
     def _last_step(self) -> Any:
         return getattr(self.pipeline_[-1], "estimator_", self.pipeline_[-1])
 
-    def _report(self, problem: str) -> None:
-        self._findings += [problem] * (problem not in self._findings)
-        warn(problem, problem)
-
-    def _fitted(self, method: Restorer, images: Images, **params: Any) -> Restorer:
-        shared = self._shared() | {"strength": self.strength}
-        return method.set_params(**shared | params).fit(images)
-
-    def _deblurring(
-        self, images: Images, psf: Any, noise: NoiseModel, size: int
-    ) -> Restorer | None:
-        """The deconvolver that does best in a trial and passes the checks, if one does."""
-        is_asked = self.psf is not None or self.deblur is True
-        is_chosen = isinstance(self.response, str) and self.response == "auto"
-        params = {"psf": psf, "noise": noise, "response": "linear" if is_chosen else self.response}
-        with held_back() as misfits:
-            wiener: Any = self._fitted(WienerDeconvolution(), images, **params)
-        trial = Trial.on(images, noise, wiener.blur_, thread_count(self.n_jobs))
-        if is_chosen and not trial.shows_sources:
-            with held_back():
-                variance = float(np.mean(wiener.noise_variance_))
-                params["response"] = choose_response(
-                    images, wiener.blur_, variance, trial.n_threads
-                )
-        if is_chosen and params["response"] != "linear":
-            self._findings.append(
-                "It was blurred in linear light, before a tone curve like sRGB's."
-            )
-            with held_back() as misfits:
-                wiener = self._fitted(WienerDeconvolution(), images, **params)
-        trial = replace(trial, curve=wiener.response_curve())
-        if "psf" in misfits:
-            report = self._report if is_asked else self._findings.append
-            report(f"{misfits['psf']} It was not deblurred.")
+    def _find_mild_blur(self, images: Images, noise: NoiseModel) -> BlurModel | None:
+        if not isinstance(noise.correlation, str):
             return None
-        if "noise" in misfits and is_stated(self.noise, self.noise_variance):
-            self._report(misfits["noise"])
-        if trial.shows_sources:
-            # The squared error would be that of the brightest few, and blind to the sky.
-            self._findings.append("The scene is of compact sources, whose flux is to be kept.")
-            rivals: list[Restorer] = [
-                RegularizedRichardsonLucy(max_iter=40 if self.effort == "fast" else 200)
-            ]
-        else:
-            rivals = self._rivals(images, size, wiener)
-        with held_back(), already_fitted(psf, wiener.blur_):
-            methods = [self._fitted(m, images, **params) for m in rivals]
-        # The trial's stand-ins lack a photograph's texture, on which plug-and-play is ahead.
-        is_photograph = images.ndim == 2 and (wiener.basis_ is not None or trial.curve.is_curved)
-        if len(rivals) > 1 and not is_photograph:
-            hasty, shares = zip(*map(_in_haste, methods), strict=True)
-            ratios = np.multiply(trial.error_ratios(hasty), shares).tolist()
-            names = (type(method).__name__ for method in methods)
-            listed = ", ".join(f"{name} {r:.2f}" for name, r in zip(names, ratios, strict=True))
-            self._findings.append(f"The error in a trial, where doing nothing gives 1: {listed}.")
-            ranked = sorted(zip(ratios, range(len(methods)), strict=True))
-            methods = [methods[index] for ratio, index in ranked if ratio < 1]
-        step = self._first_sound([*methods, wiener], trial)
-        if step is None and is_asked:
-            self._report(
-                "No deconvolution gave a sound result, so none was done. Check the PSF, and mask "
-                "hot pixels and other defects."
-            )
-        return step
-
-    def _sharpening(
-        self, unsmoothed: Images, images: Images, noise: NoiseModel, size: int
-    ) -> Restorer | None:
-        """The same for a blur that is too mild to show in the spectrum alone."""
         noises = channel_noises(noise, images.n_channels, images.ndim)
-        variance = sum(mean_variances(unsmoothed, noises)) / len(noises) ** 2
-        if (blur := find_mild_blur(unsmoothed, variance)) is None:
+        blur = find_mild_blur(images, sum(mean_variances(images, noises)) / len(noises) ** 2)
+        if blur is None:
             return None
         self._findings[-1] = "Its strongest edges and its spectrum agree that it is slightly soft."
-        with sharing_pilots(), already_fitted(family := GaussianBlur(), filled(blur, images.ndim)):
-            return self._deblurring(images, family, noise, size)
-
-    def _rivals(self, images: Images, size: int, wiener: Any) -> list[Restorer]:
-        if self.effort == "fast":
-            return []
-        rivals: list[Restorer] = [EdgeAdaptiveDeconvolution(), RegularizedRichardsonLucy()]
-        if isinstance(wiener.psf, FreeformBlur) and is_measured(wiener.psf):
-            rivals.pop()  # It takes the kernel as exact, and so does the trial, which it would win.
-        if images.ndim == 3:
-            # Under a microscope's wide PSF, the others take ten times as long.
-            return (
-                rivals
-                if self.effort == "best" or wiener.psf_.size <= _MOST_VOXELS_OF_PSF
-                else rivals[1:]
-            )
-        is_slow = self._takes_time(size, _MOST_VALUES_TO_DEBLUR_SLOWLY)
-        return [PlugAndPlayDeconvolution(None if is_slow else SlidingDCTFilter()), *rivals]
-
-    def _denoising(self, images: Images, noise: NoiseModel, size: int) -> Restorer:
-        methods: list[Restorer] = [SlidingDCTFilter(), LeeFilter()]
-        if self.spatial_ndim == 2 and self._takes_time(size, _MOST_VALUES_TO_DENOISE_SLOWLY):
-            methods.insert(0, NonLocalFilter())
-        trial = Trial.on(images, noise, GaussianBlur(0.0), thread_count(self.n_jobs))
-        step = self._first_sound((self._fitted(m, images, noise=noise) for m in methods), trial)
-        if step is None:
-            self._report("No denoiser gave a sound result. Name the noise, or a flat patch.")
-        return step or self._fitted(LeeFilter(), images, noise=noise, strength=0)
-
-    def _first_sound(self, methods: Iterable[Restorer], trial: Trial) -> Restorer | None:
-        for method in methods:
-            # A user who asks for more smoothing than the noise calls for is not to be overruled.
-            if self.strength > 1 or (fault := trial.fault(method)) is None:
-                return method
-            self._findings.append(f"{type(method).__name__} was passed over, since {fault}.")
-        return None
+        return filled(blur, images.ndim)
 
     def _derive(self) -> None:
         blur: Any = getattr(self._last_step(), "blur_", GaussianBlur(0.0))
@@ -454,18 +336,6 @@ class AutoRestore(Restorer):
             self._findings.append("There may be blur, but it is too unclear to remove unasked.")
             return None, beneath
         return blur, beneath
-
-    def _takes_time(self, size: int, most: int) -> bool:
-        return self.effort == "best" or (self.effort == "balanced" and size <= most)
-
-
-def _in_haste(method: Restorer) -> tuple[Restorer, float]:
-    """A cheaper likeness of a method, and the share of its error that the method has."""
-    if not isinstance(method, PlugAndPlayDeconvolution) or len(method.denoisers_) == 1:
-        return method, 1.0
-    method = copy.copy(method)
-    method.denoisers_ = method.denoisers_[:1]
-    return method, _FINE_SHARE
 
 
 @public

@@ -1,7 +1,7 @@
 """Judge fitted methods on a part of the image, with no clean image to compare with."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -190,9 +190,11 @@ def _filled(image: Array) -> Array:
     return planes
 
 
-def busiest_part(images: Images, sides: Sequence[int]) -> tuple[Array, tuple[Shape, Shape]]:
-    """A ``(channel, *space)`` copy of the part with the most detail, and where it was cut."""
-    windows = [(*_busiest(b.data[0], sides), b) for b in images.parts(1 << 20).batches]
+def busiest_part(
+    images: Images, sides: Sequence[int], seen: Callable[[Array], Array] = np.asarray
+) -> tuple[Array, tuple[Shape, Shape]]:
+    """A ``(channel, *space)`` copy of the part with the most detail as ``seen``, and its cut."""
+    windows = [(*_busiest(seen(b.data[0]), sides), b) for b in images.parts(1 << 20).batches]
     _, spans, batch = max(windows, key=lambda window: window[0])
     return batch.data[0, :, *spans].copy(), batch.cut_at(spans)
 

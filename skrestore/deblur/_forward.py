@@ -117,7 +117,9 @@ class ForwardModel:
         power = np.maximum(share * observed.expected(self.noises[c].correlation), band.power)
         coarse, is_white = [], self.noises[c].correlation is None
         stated = self._variance(c) / sigma**2
-        is_doubted = self.psf_error or band.power > _DEFECTIVE * stated or stated < _LEAST_REAL_NOISE
+        is_doubted = (
+            self.psf_error or band.power > _DEFECTIVE * stated or stated < _LEAST_REAL_NOISE
+        )
         if planes[0].ndim == 2 and self.grids[c].mean.size > 1 and (is_doubted or not is_white):
             coarse = measure_coarse_noise(planes, known, self.grids[c].mean)
             power = np.maximum(power, band.power + coarse_power(coarse, observed.shape))

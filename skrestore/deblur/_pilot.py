@@ -13,6 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from .._arrays.images import Array, Images
 from .._arrays.operation import Tile
@@ -25,7 +26,7 @@ from ._weighted import credence
 
 Formula = Callable[[Tile], Array]
 
-_HIGHLIGHT_STEPS = 16
+_HIGHLIGHT_STEPS, _FRINGE = 16, 5
 _shared: ContextVar[dict[Any, Images] | None] = ContextVar("shared", default=None)
 
 
@@ -59,12 +60,15 @@ def linearized(response: Response, model: ForwardModel, tile: Tile) -> Array:
     problems = model.problems(replace(tile, data=response.to_light(tile.data)))
     for c, (recorded, problem) in enumerate(zip(tile.data, problems, strict=True)):
         blur, unit, top = problem.operator, problem.model.unit, model.scenes[c]["saturation"]
+        is_clipped = problem.observed * unit >= (np.inf if top is None else top * (1 - 1e-6))
+        # A lamp's fringe cannot be explained without the lamp.
+        is_fringe = ndimage.maximum_filter(is_clipped & ~problem.known, _FRINGE) & ~is_clipped
+        ground = replace(problem, known=problem.known & ~is_fringe)
         # The curve is steepest at black, where it would blow a slight undershoot up.
-        light = with_soft_edges(problem, False, response).clip(min(problem.observed.min(), 0))
+        light = with_soft_edges(ground, False, response).clip(min(problem.observed.min(), 0))
         expected = blur.forward(light)
         trust = credence(problem, expected) * problem.known
         unexplained = trust * (recorded - response.from_light(expected * unit))
-        is_clipped = problem.observed * unit >= (np.inf if top is None else top * (1 - 1e-6))
         excess = (problem.observed - expected).clip(0) * (problem.known | is_clipped) * (1 - trust)
         light += _highlights(blur, excess, is_clipped)
         light *= unit

@@ -222,7 +222,7 @@ def test_too_wide_psf_is_caught_in_a_small_noisy_image():
 
 
 def test_a_psf_is_taken_under_noise_that_varies_across_the_frame(clean, rng):
-    sharp, sigmas = clean[:64, :64], np.linspace(1, 6, 64) * np.ones((64, 1))
+    sharp, sigmas = clean[40:104, 96:160], np.linspace(1, 6, 64) * np.ones((64, 1))
     image = rng.normal(BLUR.simulate(sharp), sigmas)
     result = skr.restore(image, effort="fast", psf=PSF, noise=skr.NonuniformNoise(sigmas**2))
     assert error_ratio(result, image, sharp) < 0.9
