@@ -36,7 +36,7 @@ LOCAL = [
     skr.FunctionDenoiser(ndimage.uniform_filter, {"size": 5}, reach=2),
     skr.FunctionDenoiser(ndimage.gaussian_filter, {"sigma": 1}),
     skr.RegionSharpener(),
-    skr.AutoRestore("fast"),
+    skr.AutoRestore("fast", deblur=False),
 ]
 FAR_REACHING = [
     skr.InverseFilter(BLUR),

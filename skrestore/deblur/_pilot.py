@@ -26,7 +26,7 @@ from ._weighted import credence
 
 Formula = Callable[[Tile], Array]
 
-_HIGHLIGHT_STEPS, _FRINGE = 16, 5
+_HIGHLIGHT_STEPS, _FRINGE, _LAMP_AREA = 16, 5, 1.5
 _shared: ContextVar[dict[Any, Images] | None] = ContextVar("shared", default=None)
 
 
@@ -61,9 +61,7 @@ def linearized(response: Response, model: ForwardModel, tile: Tile) -> Array:
     for c, (recorded, problem) in enumerate(zip(tile.data, problems, strict=True)):
         blur, unit, top = problem.operator, problem.model.unit, model.scenes[c]["saturation"]
         is_clipped = problem.observed * unit >= (np.inf if top is None else top * (1 - 1e-6))
-        # A lamp's fringe cannot be explained without the lamp.
-        is_fringe = ndimage.maximum_filter(is_clipped & ~problem.known, _FRINGE) & ~is_clipped
-        ground = replace(problem, known=problem.known & ~is_fringe)
+        ground = replace(problem, known=problem.known & ~_around_lamps(is_clipped, blur.psf))
         # The curve is steepest at black, where it would blow a slight undershoot up.
         light = with_soft_edges(ground, False, response).clip(min(problem.observed.min(), 0))
         expected = blur.forward(light)
@@ -82,6 +80,13 @@ def linearized(response: Response, model: ForwardModel, tile: Tile) -> Array:
 def after_pilot(pilot: Formula, restore: Formula, tile: Tile) -> Array:
     data, surplus = np.split(pilot(tile), 2)
     return restore(replace(tile, data=data)) + surplus
+
+
+def _around_lamps(is_clipped: Array, psf: Array) -> Array:
+    """The clipped spots of about the PSF's size and their fringes, which only a lamp explains."""
+    labels, _ = ndimage.label(is_clipped, np.ones((3,) * psf.ndim))
+    is_lamp = np.bincount(labels.ravel()) <= _LAMP_AREA * np.sum(psf > 0.03 * psf.max())
+    return ndimage.maximum_filter(is_lamp[labels] & is_clipped, _FRINGE)
 
 
 def _highlights(blur: Convolution, excess: Array, is_clipped: Array) -> Array:

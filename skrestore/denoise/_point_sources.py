@@ -101,7 +101,11 @@ def _peaks(cells: Array, noise: ChannelNoise, strength: float) -> tuple[tuple[Ar
     )
     heights = middle - sum(ring[1:], ring[0]) / len(ring)
     # The smoothing is worth a box of 5 by 5, the ring's own noise included.
-    variances = noise.variance_at(middle) * strength**2 * within_box(noise.correlation, (5, 5))
+    variances = (
+        noise.variance_at(middle.astype(float))
+        * strength**2
+        * within_box(noise.correlation, (5, 5))
+    )
     where = np.nonzero(heights**2 > _SIGNIFICANCE[0] ** 2 * variances + 1e-12 * middle**2)
     heights = heights[where]
     clear = np.min([(middle[where] - values[where]) / heights for values in ring], axis=0)
