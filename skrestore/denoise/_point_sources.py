@@ -106,7 +106,7 @@ def _peaks(cells: Array, noise: ChannelNoise, strength: float) -> tuple[tuple[Ar
         * strength**2
         * within_box(noise.correlation, (5, 5))
     )
-    where = np.nonzero(heights**2 > _SIGNIFICANCE[0] ** 2 * variances + 1e-12 * middle**2)
+    where = np.nonzero(abs(heights) > _SIGNIFICANCE[0] * np.sqrt(variances) + 1e-6 * abs(middle))
     heights = heights[where]
     clear = np.min([(middle[where] - values[where]) / heights for values in ring], axis=0)
     ratios = abs(heights) / np.maximum(np.sqrt(variances[where]), 1e-3 * abs(heights))
