@@ -19,8 +19,10 @@ _CELLS_PER_PSF, _PSF_SHARE = 2.8, 0.99
 # The opening of mere noise lies about this many of a cell's sigmas below its median.
 _NOISE_DEPTH = 2.0
 _DIP_SIGMAS = 4.0
+# A trough may be this many times as deep as the blurred image suggests.
+_DEEPEST = 4.0
 # As a share of a source's height, the depth of the moat that an ordinary error in the PSF digs.
-_PSF_ERROR = 0.7
+_PSF_ERROR = 0.5
 
 
 class Floor:
@@ -54,11 +56,12 @@ class Floor:
         steps = ndimage.maximum_filter(self._opened, _TROUGH, mode="nearest") - low
         excess = self._means - self._opened - self._noise
         structure = ndimage.median_filter(excess, _SURROUNDINGS, mode="reflect").clip(0)
-        loose = np.maximum(low - steps - self._magnification * structure, np.minimum(low, lowest))
+        depth = steps + self._magnification * structure
+        loose = np.maximum(low - _DEEPEST * depth, np.minimum(low, lowest))
         # Smoothing must not raise it above any cell's own.
         give = low - ndimage.minimum_filter(loose, 3, mode="nearest")
         # Beside a far brighter source, a trough cannot be told from an error in the PSF.
-        height, contrast = (ndimage.maximum_filter(x, _OPENING) for x in (excess, steps + give))
+        height, contrast = (ndimage.maximum_filter(x, _OPENING) for x in (excess, steps + depth))
         share = (_PSF_ERROR * height.clip(0) / (contrast + self._noise + 1e-30)).clip(max=1e3)
         floor = (low - give / (1 + share**4)).astype(self._operator.dtype)
         for axis in reversed(range(floor.ndim)):

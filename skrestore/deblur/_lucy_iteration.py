@@ -22,9 +22,10 @@ _LEAST_START, LEAST_EXTRAPOLATED = 0.01, 0.25
 # Subnormal numbers would slow every later step.
 _TINY = 1e-20
 FULL = 255
-# A PSF's core ends at this share of its peak, and its tails at this share of its light.
-_CORE_LEVEL, _TAIL_SHARE = 1e-3, 2e-3
-_LEAST_SAVING = 8
+# A PSF's core reaches down to this share of its peak, and holds this share of its light, which in a
+# widefield stack is all the planes. Its tails leave out this share.
+_CORE_LEVEL, _CORE_SHARE, _TAIL_SHARE = 3e-2, 0.9, 2e-3
+_LEAST_SAVING = 6
 
 
 def least_gaps(grids: Sequence[PsfGrid]) -> tuple[int, ...]:
@@ -39,7 +40,8 @@ def least_gaps(grids: Sequence[PsfGrid]) -> tuple[int, ...]:
     margins = 0 * window
     for psf in (abs(grid.mean) for grid in grids):
         core = abs(np.argwhere(psf >= _CORE_LEVEL * psf.max()) - window // 2).max(axis=0)
-        margins = np.max([margins, 2 * core, (extents(psf, 1 - _TAIL_SHARE) + 1) // 2], axis=0)
+        tails = (extents(psf, 1 - _TAIL_SHARE) + 1) // 2
+        margins = np.max([margins, 2 * core, extents(psf, _CORE_SHARE), tails], axis=0)
     gaps = margins - (window - 1)
     return tuple(np.where(gaps <= -_LEAST_SAVING, gaps, 0).tolist())
 

@@ -139,3 +139,12 @@ def test_restore_takes_the_haze_out_of_a_widefield_stack(data):
     )
     restored = skr.restore(stack, psf=psf, spatial_ndim=3)
     assert np.corrcoef(restored.ravel(), truth.ravel())[0, 1] > 0.72
+
+
+def test_the_floor_lets_the_gaps_between_bright_bodies_go_dark(rng):
+    blur = skr.GaussianBlur(sigma=4)
+    scene = 20 + 2000.0 * (ndimage.gaussian_filter(rng.normal(size=(96, 96)), 5) > 0)
+    image = rng.poisson(blur.simulate(scene))
+    measured, zero = (RegularizedRichardsonLucy(blur, background=b) for b in (None, 0))
+    errors = [np.std(method.fit_transform(image) - scene) for method in (measured, zero)]
+    assert errors[0] < 1.05 * errors[1]
