@@ -23,6 +23,8 @@ _LARGEST_SCALED_VALUE = 2
 class _Tikhonov(Deconvolver):
     """``H* / (|H|² + balance * |L|²)``, with ``L`` the Laplacian unless it is given."""
 
+    _rings_at_highlights = False  # It stays the one filter that its balance describes.
+
     def __init__(self, psf: Array, balance: float, reg: Array | None, spatial_ndim: int) -> None:
         self.psf = psf
         self.balance = balance

@@ -85,6 +85,7 @@ class Deconvolver(Restorer):
     }
     # Whether the formula uses ``Problem.varying``. Otherwise it gets sections with one PSF each.
     _takes_varying_psf: ClassVar[bool] = False
+    _rings_at_highlights: ClassVar[bool] = True
     # On a smaller image, each step is too short for threads to help.
     _least_threaded_pixels: ClassVar[int] = LEAST_THREADED_PIXELS
 
@@ -136,7 +137,7 @@ class Deconvolver(Restorer):
         warn_of_misfit(self, psf, model, measured, light)
         # Highlights ring unless the scene is non-negative, and components hide them and spikes.
         is_clipped = any(scene["saturation"] is not None for scene in model.scenes)
-        rings = is_clipped and is_plain and self._joins_channels() and images.ndim == 2
+        rings = is_clipped and is_plain and self._rings_at_highlights and images.ndim == 2
         has_pilot = is_curved or (rings and self.psf_.size > 1)
         has_pilot |= self.basis_ is not None and (is_clipped or model.has_spikes())
         self._pilot_scenes = list(model.scenes) if has_pilot else []

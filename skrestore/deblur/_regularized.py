@@ -92,7 +92,7 @@ class RegularizedRichardsonLucy(Deconvolver):
     (1.0, True)
     """
 
-    _takes_varying_psf = True
+    _takes_varying_psf, _rings_at_highlights = True, False
     _rules: ClassVar[Rules] = {
         "background": optional(each(number())),
         "resolution": optional(number(0, 100)),

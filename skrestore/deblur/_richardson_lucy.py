@@ -98,7 +98,7 @@ class RichardsonLucy(Deconvolver):
     True
     """
 
-    _takes_varying_psf = True
+    _takes_varying_psf, _rings_at_highlights = True, False
     _rules: ClassVar[Rules] = {
         "background": each(number()),
         "n_iter": optional(integer(1, MAX_ITERATIONS)),
