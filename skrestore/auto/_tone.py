@@ -9,10 +9,10 @@ from ..deblur._response import Response, white_of
 from ..noise._gaussian import GaussianNoise
 from ._trial import busiest_part
 
-# In nepers a pixel, on a crop of the full side. Chance reaches about this, and more on a small one.
-_NEEDED_GAIN = 0.015
+# In nepers a pixel. Chance reaches about this on so many pixels, and more on fewer.
+_NEEDED_GAIN, _USUAL_PIXELS = 0.015, 20_000
 _STEP_IN_SIGMAS = 1.2
-_SIDE = 144
+_SIDE = 224
 
 
 def choose_response(images: Images, blur: BlurModel, variance: float, n_threads: int) -> str:
@@ -43,5 +43,5 @@ def choose_response(images: Images, blur: BlurModel, variance: float, n_threads:
         steps = (np.diff(sharp[inner], axis=axis) / _STEP_IN_SIGMAS for axis in (0, 1))
         return float(np.mean([np.log1p(step**2 / variance).mean() for step in steps]))
 
-    needed = _NEEDED_GAIN * max(_SIDE**2 / crop.size, 1)
+    needed = _NEEDED_GAIN * max(_USUAL_PIXELS / crop.size, 1)
     return "srgb" if cost("srgb") < cost("linear") - needed else "linear"

@@ -270,7 +270,7 @@ def choose(images: Images, noise: LazyNoise) -> Choice:
         list(_PENALTIES) if images.ndim == 2 else ["gaussian"],
         {},
     )
-    if best is None or best.width < _NEEDED_WIDTH or best.is_at_limit:
+    if best is None or _overall_width(best) < _NEEDED_WIDTH or best.is_at_limit:
         return Choice("gaussian", _NO_BLUR["gaussian"], 0.0)
     # Where the model fits badly even with the blur, a gain is more easily an accident.
     needed = max(_NEEDED_GAIN, _NEEDED_SHARE * best.fit.cost)
@@ -294,6 +294,12 @@ def _is_terraced(images: Images, gray: Gray) -> bool:
         return False
     details = [plane - ndimage.uniform_filter(plane, _TERRACE) for plane in gray.planes]
     return bool(max(detail.std() for detail in details) * gray.contrast < 1)
+
+
+def _overall_width(best: _Candidate) -> float:
+    """A scanner or a video frame may be soft along one axis, so an oval counts by both."""
+    sigmas = np.ravel(best.fields.get("sigma", 0))
+    return float(np.sqrt(np.mean(sigmas**2))) if len(sigmas) == 2 else best.width
 
 
 def _is_the_scene(gray: Gray, best: _Candidate) -> bool:

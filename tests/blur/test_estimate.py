@@ -202,3 +202,8 @@ def test_an_array_is_normalized_and_needs_no_noise():
 def test_other_forms_of_psf_are_refused(psf):
     with pytest.raises(ValueError, match="psf must be None"):
         fitted(SHARP, psf)
+
+
+def test_slight_softness_along_one_axis_is_not_reported(rng):
+    scan = rng.normal(ndimage.gaussian_filter(SHARP * 1.0, (0.85, 0)), 2)
+    assert not np.any(estimate_blur(scan).sigma)
