@@ -12,6 +12,8 @@ from ._problem import Problem
 # Against the data's precision, and as a squared step in noise variances. They were chosen on
 # simulated cells, filaments and stars, under Gaussians of 1 to 3 pixels and noise read too low.
 _STIFFNESS, _SOFTNESS = 0.8, 0.33
+# A PSF with more than this sum of squares lets noise pass for points, so a step must be larger.
+_SHARP = 0.08
 _STEPS_PER_RELAXATION = 2
 # Noise that grows more slowly than this, in standard deviations of the image, is as good as even.
 _MOST_LIFT = 1e3
@@ -56,7 +58,8 @@ class PenalizedIteration(Iteration):
         self.stiffness = np.empty_like(self.scene)
         self.lines = _lines(self.scene.shape, problem.observed.ndim)
         strength, n_steps = problem.model.strength, 2 * problem.observed.ndim
-        softness = max(_SOFTNESS * n_steps * line["gain"] * strength**2, 1e-18)
+        sharpness = max(float(np.sum(problem.operator.psf**2)) / _SHARP, 1)
+        softness = max(_SOFTNESS * sharpness * n_steps * line["gain"] * strength**2, 1e-18)
         self.springs = self._constants(self.lift, self.least, softness, _STIFFNESS)
 
     def _start(self) -> Array:

@@ -64,7 +64,8 @@ class RegularizedRichardsonLucy(Deconvolver):
     -----
     Each step is Richardson and Lucy's for the noise's variance ``v``, a line in the level, and
     with Nesterov's momentum. Springs join neighboring pixels, with the stiffness
-    ``0.8 / (v + 3 d²)``, where ``d²`` is a pixel's mean squared step to its neighbors. So noise
+    ``0.8 / (v + 3 d²)``, where ``d²`` is a pixel's mean squared step to its neighbors, and
+    counts for less under a PSF that is narrower than a Gaussian of one pixel. So noise
     is smoothed, while sources and edges are let go. A spring moves light only between neighbors,
     so flux is kept locally. After 12 to 40 steps the springs stay as they are, and the iteration
     converges.

@@ -44,7 +44,7 @@ def test_it_converges_to_where_the_data_balance_the_springs(rng, shape, monkeypa
     method._n_free = 0  # The springs are then those of the start.
     scene, start = method.transform(image), ndimage.correlate(image, psf, mode="wrap")
     squares = np.mean([(start - other) ** 2 for other in neighbors(start)], axis=0)
-    stiffness = 0.8 / (25 + squares / 0.33)
+    stiffness = 0.8 / (25 + squares / (0.33 * max(np.sum(psf**2) / 0.08, 1)))
     pairs = zip(neighbors(stiffness), neighbors(scene), strict=True)
     pull = sum(np.minimum(stiffness, k) * (scene - other) for k, other in pairs)
     misfit = (image - ndimage.convolve(scene, psf, mode="wrap")) / 25
