@@ -49,8 +49,8 @@ class SpaceVariantBlur(BlurModel):
 
     Attributes
     ----------
-    psfs_ : ndarray of shape (*grid, *window)
-        The kernels, with one axis of the grid for each axis of the image.
+    psfs_ : ndarray
+        The kernels, as ``(*grid, *window)``, with one axis of the grid for each axis of the image.
     positions_ : list of lists
     psf_ : ndarray
         Their mean, for display.
