@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays.images import Array, Images, peak_of
-from ..noise._gaussian import GaussianNoise
 from ..noise._image_spectrum import frequency_grid
 from ..noise._rounding import jpeg_step
 from ._gray import Gray
@@ -61,9 +60,9 @@ def under_jpeg(spectrum: Spectrum, step: float) -> Spectrum:
 
 def measure_coarse_noise(planes: list[Array], known: list[Array], psf: Array) -> list[float]:
     """Its levels in finite planes, which were blurred by this PSF."""
-    gray, white = Gray(planes, known, 1), GaussianNoise(1.0, correlation="white")
+    gray = Gray(planes, known, 1)
     scales = (scale for scale in (4, 2, 1) if scale == 1 or 32 * scale < 2 * max(psf.shape))
-    spectrum = next(filter(None, (observe(gray, lambda: white, scale) for scale in scales)), None)
+    spectrum = next(filter(None, (observe(gray, None, scale) for scale in scales)), None)
     if spectrum is None:
         return []
     level = float(np.exp(spectrum.prior[-1]))

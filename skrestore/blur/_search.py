@@ -9,7 +9,6 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._arrays.images import Array, Images
-from ..noise._gaussian import GaussianNoise
 from . import _shapes
 from ._coarse_noise import compression_step, under_jpeg
 from ._gray import Gray, to_gray
@@ -230,7 +229,7 @@ def _best_of(
 
 def _best_when_binned(gray: Gray, families: Sequence[str]) -> _Candidate | None:
     """A wide blur has its zeros at frequencies that have little say, until the image is reduced."""
-    spectrum = observe(gray.binned(_BIN), lambda: GaussianNoise(1.0, correlation="white"))
+    spectrum = observe(gray.binned(_BIN), None)
     if spectrum is None or not (with_zeros := [name for name in families if name != "gaussian"]):
         return None
     search = _Search(spectrum, may_be_sparse=False)
